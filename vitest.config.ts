@@ -1,0 +1,24 @@
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const { exports } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
+
+// Tests import the package by its public names, which lead to the source.
+const alias = Object.entries(exports)
+  .filter(([, target]) => target.types)
+  .map(([entry, target]) => ({
+    find: new RegExp(`^prisma-attached${entry.slice(1)}$`),
+    replacement: fileURLToPath(new URL(target.default.replace("dist/", "").replace(/\.js$/, ".ts"), import.meta.url)),
+  }));
+
+export default defineConfig({
+  resolve: { alias },
+  test: {
+    include: ["test/**/*.test.ts"],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    maxWorkers: 2,
+    env: { AWS_EC2_METADATA_DISABLED: "true", METADATA_SERVER_DETECTION: "none", CHECKPOINT_DISABLE: "1" },
+  },
+});
