@@ -59,7 +59,17 @@ function withoutSecrets(cause: unknown, service: Identity, depth = 0): Error {
   const copy = new Error(redact(messageOf(cause), service));
   if (!(cause instanceof Error)) return copy;
   const fields = cause as unknown as Record<string, unknown>;
-  for (const field of ["name", "code", "errno", "syscall", "status", "statusCode", "requestId", "$metadata"]) {
+  for (const field of [
+    "name",
+    "code",
+    "errno",
+    "syscall",
+    "status",
+    "statusCode",
+    "requestId",
+    "$fault",
+    "$metadata",
+  ]) {
     const value = fields[field];
     if (value !== undefined)
       Object.assign(copy, { [field]: typeof value === "string" ? redact(value, service) : value });

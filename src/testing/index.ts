@@ -1,0 +1,1 @@
+export { type ServiceCheck, type ServiceCheckOptions, serviceChecks } from "./conformance/index.ts";
