@@ -1,0 +1,16 @@
+import { createRequire } from "node:module";
+import { join } from "node:path";
+
+/**
+ * Where a package's file lies, seen from this library or else from the application: a bundler may have moved
+ * this module away from its `node_modules`.
+ */
+export function resolveFile(request: string): string | undefined {
+  for (const base of [import.meta.url, join(process.cwd(), "package.json")]) {
+    try {
+      // Through Reflect, because bundlers rewrite a `createRequire` that they can see.
+      return (Reflect.apply(createRequire, undefined, [base]) as NodeJS.Require).resolve(request);
+    } catch {}
+  }
+  return undefined;
+}

@@ -1,0 +1,20 @@
+import { open } from "node:fs/promises";
+
+/** Up to `length` bytes from `start` on; fewer where the file ends before. */
+export async function readRange(path: string, start: number, length: number): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    // A length that comes from a file's header is not trusted with an allocation.
+    const wanted = length > 65_536 ? Math.min(length, Math.max(0, (await file.stat()).size - start)) : length;
+    const buffer = Buffer.allocUnsafeSlow(wanted);
+    let filled = 0;
+    while (filled < wanted) {
+      const { bytesRead } = await file.read(buffer, filled, Math.min(wanted - filled, 2 ** 30), start + filled);
+      if (bytesRead === 0) break;
+      filled += bytesRead;
+    }
+    return buffer.subarray(0, filled);
+  } finally {
+    await file.close();
+  }
+}
