@@ -6,7 +6,8 @@ import type { Analyzer, Metadata } from "../src/contracts/media.ts";
 
 /** Tags can hold whole lyrics and covers, and metadata is loaded with every row. */
 const [MAX_TAGS, MAX_TAG_NAME, MAX_TAG_LENGTH] = [32, 64, 500];
-const CONTAINER_TAGS = /^(major_brand|minor_version|compatible_brands|handler_name|vendor_id|id3v2_priv\..*)$/;
+const CONTAINER_TAGS =
+  /^(major_brand|minor_version|compatible_brands|handler_name|vendor_id|itun[a-z]+|id3v2_priv\..*)$/;
 
 /** Gives `duration`, `bitRate`, `sampleRate` and `tags`, each where the file declares it. Needs ffprobe. */
 export const audioAnalyzer: Analyzer = {

@@ -50,7 +50,7 @@ const MAX_PROBE_BYTES = 16 * 1024 ** 2;
 const GROUPS = process.platform !== "win32";
 
 export async function probe(source: Source, context: MediaContext): Promise<Probe> {
-  const args = [...inputOptions(context), "-of", "json", "-show_streams", "-show_format", inputOf(source)];
+  const args = [...CONFINED, "-of", "json", "-show_streams", "-show_format", inputOf(source)];
   const output = await run("ffprobe", source, context, MAX_PROBE_BYTES, () => args);
   try {
     return { streams: [], format: {}, ...JSON.parse(output.toString()) };
@@ -65,10 +65,12 @@ export function grabFrame(
   frame: { stream: number; inputOptions: string[]; filters: string[]; bytes: number },
   context: MediaContext,
 ): Promise<Buffer> {
+  // A stream can change its size after the header. Decoders count their padding too.
+  const maxPixels = Math.min(Math.floor(context.limits.pixels * 2), 2 ** 31 - 1);
   return run("ffmpeg", source, context, frame.bytes, (command) =>
     command
       .input(inputOf(source))
-      .inputOptions(["-nostdin", ...inputOptions(context), ...frame.inputOptions])
+      .inputOptions(["-nostdin", ...CONFINED, "-max_pixels", String(maxPixels), ...frame.inputOptions])
       .videoFilters(frame.filters)
       .frames(1)
       .outputOptions(["-map", `0:${frame.stream}`, "-pix_fmt", "rgb24"])
@@ -77,10 +79,6 @@ export function grabFrame(
       ._getArguments()
       .map(String),
   );
-}
-
-function inputOptions({ limits }: MediaContext): string[] {
-  return [...CONFINED, "-max_pixels", String(Math.min(Math.floor(limits.pixels), 2 ** 31 - 1))];
 }
 
 function inputOf(source: Source): string {

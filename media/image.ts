@@ -45,6 +45,9 @@ export async function openImage(source: Source, context: MediaContext): Promise<
 async function openWithSharp(source: Source, format: SourceFormat, context: MediaContext): Promise<Image> {
   const sharp = await loadSharp();
   const input = await inputOf(source, format);
+  // libvips refuses the brand of an animated AVIF, although such a file also holds a still that it can read.
+  if (format === "heif" && typeof input !== "string" && input.toString("latin1", 8, 12) === "avis")
+    input.write("avif", 8);
   const header = await sharp(input, INPUT).metadata();
   if (header.format !== format) throw unprocessable(source, `is not the ${format} image that it begins as`);
 

@@ -8,8 +8,10 @@ import type { MediaContext, MediaFile, Picture, Previewer } from "../src/contrac
 
 const MAX_SIDE = 4096;
 
-/** Black is 16 and white is 235. */
-const brighterThan = (statistic: string, luma: number): string[] => [
+/** Looks at every `step`th frame. Black is 16 and white is 235. */
+const brighterThan = (statistic: string, luma: number, step = 5): string[] => [
+  `framestep=${step}`,
+  "format=yuv420p",
   "signalstats",
   `metadata=select:key=lavfi.signalstats.${statistic}:value=${luma}:function=greater`,
 ];
@@ -17,7 +19,7 @@ const brighterThan = (statistic: string, luma: number): string[] => [
 /** Tried in turn: past a fade-in, past a long black opening, then anything visible in a dark scene. */
 const SEARCHES = [
   { inputOptions: ["-t", "5"], filters: brighterThan("YAVG", 48) },
-  { inputOptions: ["-t", "120", "-skip_frame", "nokey"], filters: brighterThan("YAVG", 48) },
+  { inputOptions: ["-t", "120", "-skip_frame", "nokey"], filters: brighterThan("YAVG", 48, 1) },
   { inputOptions: ["-t", "30"], filters: brighterThan("YMAX", 64) },
 ];
 const FIRST_FRAME = { inputOptions: [], filters: [] };
@@ -60,28 +62,30 @@ async function findFrame(
   context: MediaContext,
 ): Promise<Buffer> {
   const bytes = width * height * 3;
-  const grab = (search: (typeof SEARCHES)[number], colors: string[], signal: AbortSignal): Promise<Buffer> => {
-    const filters = ["format=yuv420p", ...search.filters, ...colors, `scale=${width}:${height}`];
-    return grabFrame(file, { ...search, stream: stream.index, filters, bytes }, { ...context, signal });
+  const isHdr = stream.color_transfer === "smpte2084" || stream.color_transfer === "arib-std-b67";
+  const grab = (search: (typeof SEARCHES)[number], signal: AbortSignal): Promise<Buffer> => {
+    const attempt = (colors: string[]): Promise<Buffer> => {
+      const filters = [...search.filters, ...colors, `scale=${width}:${height}`];
+      return grabFrame(file, { ...search, stream: stream.index, filters, bytes }, { ...context, signal });
+    };
+    // Not every build of ffmpeg has the filters for tone mapping.
+    return isHdr ? attempt(TONE_MAPPING).catch(() => attempt([])) : attempt([]);
   };
+
   // The search gets half of the time, so that a dark video that is slow to decode still gets its first frame.
   const patience = AbortSignal.timeout(Math.min(Math.ceil(context.limits.processingSeconds * 500), 2 ** 31 - 1));
   const searching = AbortSignal.any([context.signal, patience]);
-  const isHdr = stream.color_transfer === "smpte2084" || stream.color_transfer === "arib-std-b67";
-
-  // Not every build of ffmpeg has the filters for tone mapping.
-  for (const colors of isHdr ? [TONE_MAPPING, []] : [[]]) {
+  for (const search of SEARCHES) {
     try {
-      for (const search of SEARCHES) {
-        const frame = await grab(search, colors, searching);
-        if (frame.length === bytes) return frame;
-      }
+      const frame = await grab(search, searching);
+      if (frame.length === bytes) return frame;
     } catch (error) {
-      if (!hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED") || context.signal.aborted) throw error;
+      if (!hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED")) throw error;
     }
+    // Reading it here also keeps the timeout from being collected as garbage.
     if (patience.aborted) break;
   }
-  const frame = await grab(FIRST_FRAME, [], context.signal);
+  const frame = await grab(FIRST_FRAME, context.signal);
   if (frame.length !== bytes) throw unprocessable(file, "has no frame that can be decoded");
   return frame;
 }

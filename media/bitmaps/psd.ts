@@ -59,18 +59,27 @@ export async function decodePsd(path: string): Promise<Uint8Array> {
   };
   for (let y = 0, at = 0; y < height; y++) {
     for (let x = 0; x < width; x++) {
-      const opacity = alpha ? sample(stored, x, y) : 255;
-      for (let channel = 0; channel < colors; channel++) {
-        const value = table ? (table[channel * 256 + sample(0, x, y)] ?? 0) : sample(channel, x, y);
-        // Photoshop blends the merged picture with white, and stores ink inverted.
-        const pure = opacity ? 255 - ((255 - value) * 255) / opacity : value;
-        data[at++] = mode === CMYK ? 255 - pure : pure;
+      for (let channel = 0; channel < channels; channel++) {
+        data[at++] = table ? (table[channel * 256 + sample(0, x, y)] ?? 0) : sample(channel, x, y);
       }
-      if (alpha) data[at++] = opacity;
     }
   }
+  if (alpha) removeWhite(data, channels);
+  // Ink is stored inverted.
+  if (mode === CMYK) for (let at = 0; at < data.length; at++) if (at % channels < 4) data[at] = 255 - (data[at] ?? 0);
   const icc = findProfile(await readRange(path, resources.start, Math.min(resources.length, MAX_RESOURCE_BYTES)));
   return toTiff({ width, height, data: new Uint8Array(data.buffer), space, alpha, icc });
+}
+
+/** Photoshop blends the merged picture with white. Other programs do not, which shows in pixels too dark for it. */
+function removeWhite(data: Uint8ClampedArray, channels: number): void {
+  const ink = (at: number): number => 255 - (data[at] ?? 0);
+  const opacity = (at: number): number => data[at - (at % channels) + channels - 1] ?? 0;
+  const isColor = (at: number): boolean => at % channels < channels - 1;
+  for (let at = 0; at < data.length; at++) if (isColor(at) && ink(at) > opacity(at) + 2) return;
+  for (let at = 0; at < data.length; at++) {
+    if (isColor(at) && opacity(at) > 0) data[at] = 255 - (ink(at) * 255) / opacity(at);
+  }
 }
 
 interface Section {

@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { PDFDocumentProxy } from "pdfjs-dist/legacy/build/pdf.mjs";
 import { importOptional } from "../../src/contracts/errors.ts";
+import { useInstalledFonts } from "./pdf-fonts.ts";
 
 interface PdfJob {
   path: string;
@@ -30,6 +31,7 @@ export function measurePdf(job: PdfJob): Promise<Locked | { pages: number; width
 /** The first page as a PNG. */
 export function renderPdf(job: PdfJob & { maxOutputPixels: number }): Promise<Locked | { bytes: Uint8Array }> {
   return withDocument(job, async (document) => {
+    useInstalledFonts(pdfjsFolder());
     const page = await document.getPage(1);
     const { width, height } = page.getViewport({ scale: 1 });
     const longer = Math.max(width, height);
@@ -51,7 +53,7 @@ export function renderPdf(job: PdfJob & { maxOutputPixels: number }): Promise<Lo
 
 async function withDocument<T>(job: PdfJob, use: (document: PDFDocumentProxy) => Promise<T>): Promise<T | Locked> {
   const pdfjs = await importOptional("Reading PDFs", ["pdfjs-dist"], () => import("pdfjs-dist/legacy/build/pdf.mjs"));
-  const assets = dirname(createRequire(import.meta.url).resolve("pdfjs-dist/package.json"));
+  const assets = pdfjsFolder();
   const loading = pdfjs.getDocument({
     url: pathToFileURL(job.path).href,
     disableStream: true,
@@ -74,4 +76,8 @@ async function withDocument<T>(job: PdfJob, use: (document: PDFDocumentProxy) =>
   } finally {
     await loading.destroy();
   }
+}
+
+function pdfjsFolder(): string {
+  return dirname(createRequire(import.meta.url).resolve("pdfjs-dist/package.json"));
 }

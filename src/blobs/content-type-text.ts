@@ -11,7 +11,7 @@ const MARKS = new Map([
   ["application/postscript", /^%!/],
   ["application/rtf", /^\{\\rtf/],
   ["audio/x-mpegurl", /^#EXTM3U/],
-  ["image/vnd.dxf", /^\s*0\s+SECTION\s/m],
+  ["image/vnd.dxf", /^ *0 *\r?\nSECTION\s/m],
   ["image/x-portable-bitmap", /^P[14]\s+[#\d]/],
   ["image/x-portable-graymap", /^P[25]\s+[#\d]/],
   ["image/x-portable-pixmap", /^P[36]\s+[#\d]/],

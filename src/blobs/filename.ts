@@ -30,7 +30,7 @@ export function extensionOf(filename: string): string {
 /** Replaces the extension, or adds one. */
 export function withExtension(filename: string, extension: string): string {
   const stem = filename.slice(0, filename.length - suffixOf(filename).length);
-  return fit(stem, extension ? `.${extension}` : "");
+  return joinWithinLimit(stem, extension ? `.${extension}` : "");
 }
 
 /** A name for a file that came without one, such as `file.png`. */
@@ -48,11 +48,11 @@ function shorten(name: string): string {
   const suffix = suffixOf(name);
   // Of `.tar.gz`, both parts say what the file is.
   const kept = name.length - suffix.length - (/\.tar$/i.test(name.slice(-suffix.length - 4, -suffix.length)) ? 4 : 0);
-  return fit(name.slice(0, kept), name.slice(kept));
+  return joinWithinLimit(name.slice(0, kept), name.slice(kept));
 }
 
 /** Cuts between characters as a reader sees them, unless a single one is too long. */
-function fit(stem: string, suffix: string): string {
+function joinWithinLimit(stem: string, suffix: string): string {
   const room = MAX_BYTES - Buffer.byteLength(suffix);
   if (Buffer.byteLength(stem) <= room) return stem + suffix;
   const start = stem.slice(0, 2 * MAX_BYTES);

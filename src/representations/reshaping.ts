@@ -35,10 +35,10 @@ export async function reshape(upright: Sharp, plan: Plan): Promise<Sharp> {
 
   const resizing = resizeOptions(plan);
   if (resizing) image = image.resize({ ...resizing, background });
-  // It also flattens before it pads and turns, which would leave a translucent background as it is.
   if (t.grayscale) image = image.grayscale();
   if (t.blur) image = t.blur === true ? image.blur() : image.blur(t.blur);
   if (t.sharpen) image = t.sharpen === true ? image.sharpen() : image.sharpen({ sigma: t.sharpen });
+  // It also flattens before it pads and turns, which would leave a translucent background as it is.
   const addsBackground = Boolean(t.background && (t.resizeAndPad || angle % 90));
   if (t.apply || (addsBackground && plan.opaque)) image = reopen(await settle(image, plan), plan);
   return t.apply ? apply(image, t.apply, plan) : image;
