@@ -21,9 +21,6 @@ export interface DiskOptions {
 
 function storeOf(options: DiskOptions): Store {
   const { root, permissions = {} } = options ?? {};
-  if (typeof root !== "string" || root === "") {
-    throw new StorageError("INVALID_CONFIG", 'disk() has no root. Name a folder: disk({ root: "storage" }).');
-  }
   for (const [kind, mode] of Object.entries(permissions)) {
     const isMode = mode === undefined || (Number.isInteger(mode) && mode >= 0 && mode <= 0o7777);
     if (isMode && (kind === "file" || kind === "folder")) continue;
@@ -32,7 +29,17 @@ function storeOf(options: DiskOptions): Store {
       `disk() cannot use permissions.${kind}: ${JSON.stringify(mode)}. Write them as { file: 0o640, folder: 0o750 }.`,
     );
   }
-  return { name: "disk", root: resolve(root), permissions };
+  const folder = typeof root === "string" && root !== "" ? resolve(root) : undefined;
+  return {
+    name: "disk",
+    permissions,
+    // Checked on use: another environment's root may come from a variable that is unset in this one.
+    get root() {
+      if (folder !== undefined) return folder;
+      const problem = `The service "${this.name}" has no root. Name a folder: disk({ root: "storage" }).`;
+      throw new StorageError("INVALID_CONFIG", problem);
+    },
+  };
 }
 
 async function deleteFile(store: Store, key: string): Promise<void> {

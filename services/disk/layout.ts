@@ -11,7 +11,7 @@ export interface DiskPermissions {
 
 /** One disk service. `root` is absolute. */
 export interface Store extends Identity {
-  root: string;
+  readonly root: string;
   permissions: DiskPermissions;
 }
 

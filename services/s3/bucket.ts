@@ -2,7 +2,6 @@ import type * as Sdk from "@aws-sdk/client-s3";
 import { importOptional, StorageError } from "../../src/contracts/errors.ts";
 import type { FileHeaders, SdkOptions } from "../../src/contracts/service.ts";
 import type { Identity } from "../shared/failures.ts";
-import { asciiDisposition } from "../shared/headers.ts";
 import { checkKey } from "../shared/keys.ts";
 import { createAgents } from "./agents.ts";
 import { s3Failure } from "./failures.ts";
@@ -60,7 +59,7 @@ export class Bucket implements Identity {
     return {
       ...(this.settings.impliesAcl && this.takesAcls && { ACL: "public-read" }),
       ...this.settings.upload,
-      ...(contentDisposition && { ContentDisposition: asciiDisposition(contentDisposition) }),
+      ...(contentDisposition && { ContentDisposition: contentDisposition }),
       ...respell(sdk),
       ...(contentType && { ContentType: contentType }),
     };

@@ -1,5 +1,4 @@
 import type { Service, ServiceUrlOptions } from "../../src/contracts/service.ts";
-import { asciiDisposition } from "../shared/headers.ts";
 import { encodeKey } from "../shared/keys.ts";
 import type { Bucket } from "./bucket.ts";
 import { presign } from "./presign.ts";
@@ -10,7 +9,7 @@ function signedUrl(bucket: Bucket, key: string, options: ServiceUrlOptions): Pro
     const command = new connection.sdk.GetObjectCommand({
       ...bucket.locate(key),
       ResponseContentType: contentType,
-      ResponseContentDisposition: contentDisposition && asciiDisposition(contentDisposition),
+      ResponseContentDisposition: contentDisposition,
     });
     return presign(bucket, connection, command, { expiresIn, signingDate: signedAt });
   });

@@ -106,12 +106,16 @@ describe("disk", () => {
     expect(["ab/cd/abcde", "ab/xy/abxyz"].map(modeOf)).toEqual([0o666, 0o666]);
   });
 
-  test.each([{}, { root: "" }, { root: "x", permissions: { file: "644" } }, { root: "x", permissions: { dir: 1 } }])(
-    "the options %j are refused",
-    (options) => {
-      expect(() => disk(options)).toThrow(expect.objectContaining(failure("INVALID_CONFIG")));
-    },
-  );
+  test.each([
+    { root: "x", permissions: { file: "644" } },
+    { root: "x", permissions: { dir: 1 } },
+  ])("the options %j are refused", (options) => {
+    expect(() => disk(options)).toThrow(expect.objectContaining(failure("INVALID_CONFIG")));
+  });
+
+  test.each([undefined, ""])("the root %j is refused when the service is first used", async (root) => {
+    await expect(disk({ root }).put("abcde", bytes)).rejects.toMatchObject(failure("INVALID_CONFIG"));
+  });
 
   test("a root that is a file is a clear error", async () => {
     await writeFile(join(folder, "file"), "");

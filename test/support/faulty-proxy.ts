@@ -5,6 +5,7 @@ import type { AddressInfo, Socket } from "node:net";
 export type Fault =
   | "hang" // takes the request and never answers
   | "503"
+  | { status: number; code: string } // answers with this error of S3's
   | "reset" // drops the connection before any answer
   | "cut-request" // drops it after the first bytes of the request's body
   | "cut-response" // drops it after half of the answer's body
@@ -39,6 +40,10 @@ export async function startFaultyProxy(target: string) {
     if (fault === "reset") return void socket.destroy();
     if (fault === "cut-request") return void request.on("readable", () => socket.destroy());
     if (fault === "503") return void request.resume().on("end", () => response.writeHead(503).end());
+    if (typeof fault === "object") {
+      const xml = `<Error><Code>${fault.code}</Code></Error>`;
+      return void request.resume().on("end", () => response.writeHead(fault.status).end(xml));
+    }
 
     const upstream = forward({ hostname, port, method, path: url, headers, agent }, (answer) => {
       answer.on("error", () => socket.destroy());

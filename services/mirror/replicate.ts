@@ -1,0 +1,40 @@
+import { createHash } from "node:crypto";
+import type { PutOptions, Service } from "../../src/contracts/service.ts";
+import { fileNotFound, type Identity } from "../shared/failures.ts";
+import { type Members, onEach } from "./members.ts";
+
+async function checksumOf(service: Service, key: string): Promise<string> {
+  const hash = createHash("md5");
+  for await (const chunk of await service.get(key)) hash.update(chunk);
+  return hash.digest("base64");
+}
+
+/** A file that is there already is read to be sure: it may be left from an earlier blob with the same key. */
+async function holds(service: Service, key: string, { byteSize, checksum }: PutOptions): Promise<boolean> {
+  const info = await service.stat(key);
+  if (!info || info.byteSize !== byteSize) return false;
+  return (await checksumOf(service, key)) === checksum;
+}
+
+/** Copies the primary's file to each mirror that lacks it. One mirror's failure does not stop the others. */
+export async function replicate(self: Identity, members: Members, key: string, options: PutOptions): Promise<void> {
+  const [primary, ...mirrors] = members;
+  const byteSize = options.byteSize ?? (await primary.stat(key))?.byteSize;
+  if (byteSize === undefined) throw fileNotFound(self, key);
+  const checksum = options.checksum ?? (await checksumOf(primary, key));
+  const file = { ...options, byteSize, checksum, exclusive: false };
+
+  async function copyTo(mirror: Service): Promise<void> {
+    const body = (await primary.get(key)).on("error", () => {});
+    await mirror.put(key, body, file).finally(() => body.destroy());
+    // A deletion takes the primary's file first. If one ran meanwhile, it may have missed this copy.
+    if (await primary.stat(key)) return;
+    await mirror.delete(key);
+    throw fileNotFound(self, key);
+  }
+
+  await onEach(members, async (service) => {
+    if (mirrors.includes(service) && !(await holds(service, key, file))) await copyTo(service);
+    await service.replicate?.(key, file);
+  });
+}
