@@ -61,8 +61,10 @@ async function openWithSharp(source: Source, format: SourceFormat, context: Medi
     timing: { delay: header.delay, loop: header.loop },
     async load({ animated = false, keepMetadata = false } = {}) {
       checkPixels(source, width * height * (animated ? frames : 1), context);
-      if (header.compression !== "hevc") return sharp(input, { ...INPUT, animated });
-      return sharp(await decodeHeic(source, header, keepMetadata, context), INPUT);
+      if (header.compression === "hevc") return sharp(await decodeHeic(source, header, keepMetadata, context), INPUT);
+      const pixels = sharp(input, { ...INPUT, animated });
+      // Packed 8-bit Lab comes out black unless it is converted first.
+      return header.space === "lab" && header.depth === "uchar" ? pixels.pipelineColourspace("srgb") : pixels;
     },
   };
 }

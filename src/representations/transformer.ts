@@ -7,7 +7,7 @@ import { limitExceeded } from "../contracts/limits.ts";
 import type { MediaContext, MediaSettings, Picture } from "../contracts/media.ts";
 import type { Transformations } from "../contracts/transformations.ts";
 import { encode, formatFor } from "./encoding.ts";
-import { checkOutputPixels, outputSize } from "./output-size.ts";
+import { checkSteps } from "./output-size.ts";
 import { type Plan, reshape, settle } from "./reshaping.ts";
 
 export type { Operation } from "./reshaping.ts";
@@ -41,7 +41,7 @@ export function transform(source: Source, t: Transformations, context: Context):
     }
     const frames = animated ? image.frames : 1;
     const plan: Plan = { ...context, sharp: await loadSharp(), source, t, opaque: format === "jpeg", frames };
-    checkOutputPixels(outputSize(image, plan), plan);
+    checkSteps(image, plan);
 
     const pixels = await image.load({ animated, keepMetadata: t.keepMetadata === true });
     const result = animated && mixesFrames(t) ? await frameByFrame(pixels, image, plan) : await reshape(pixels, plan);
