@@ -95,6 +95,7 @@ export function isPassing(error: unknown): boolean {
   if (!(error instanceof StorageError)) return true;
   return hasCode(
     error,
+    "ANALYSIS_FAILED",
     "CHECKSUM_MISMATCH",
     "DATABASE_FAILED",
     "QUEUE_UNAVAILABLE",
@@ -130,4 +131,9 @@ export async function importOptional<T>(
       { cause },
     );
   }
+}
+
+/** The error for a blob whose row is no longer there. */
+export function blobGone(what: string): StorageError {
+  return new StorageError("BLOB_NOT_FOUND", `${what} has been purged, or was never committed. Upload the file again.`);
 }

@@ -30,7 +30,7 @@ export interface MediaInfo {
   metadata: Metadata;
 }
 
-/** A file on this machine, to be read and left as it is. Its path has no extension. */
+/** A file on this machine, to be read and left as it is. Its path says nothing about its type. */
 export interface MediaFile extends MediaInfo {
   path: string;
 }

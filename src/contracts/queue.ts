@@ -53,3 +53,6 @@ export interface Queue {
   /** Opens nothing until the connection is used. */
   connect(runner: JobRunner): QueueConnection;
 }
+
+/** Queues jobs after the open transaction commits. Never rejects: the tables still owe what was not queued. */
+export type Enqueue = (name: JobName, ids: readonly string[]) => Promise<void>;

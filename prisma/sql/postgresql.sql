@@ -1,0 +1,50 @@
+CREATE TABLE "storage_blobs" (
+  "id" VARCHAR(40) NOT NULL PRIMARY KEY,
+  "key" VARCHAR(700) NOT NULL,
+  "filename" TEXT NOT NULL,
+  "content_type" VARCHAR(255) NOT NULL,
+  "byte_size" BIGINT NOT NULL,
+  "checksum" VARCHAR(32),
+  "metadata" JSONB NOT NULL,
+  "service_name" VARCHAR(191) NOT NULL,
+  "state" VARCHAR(16) NOT NULL DEFAULT 'ready',
+  "owed" INTEGER NOT NULL DEFAULT 0,
+  "processed_by" VARCHAR(32),
+  "upload" TEXT,
+  "legacy_id" VARCHAR(191),
+  "created_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+  "released_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP
+);
+CREATE UNIQUE INDEX "storage_blobs_key_key" ON "storage_blobs" ("key");
+CREATE UNIQUE INDEX "storage_blobs_legacy_id_key" ON "storage_blobs" ("legacy_id");
+CREATE INDEX "storage_blobs_owed_id_idx" ON "storage_blobs" ("owed", "id");
+
+CREATE TABLE "storage_attachments" (
+  "id" VARCHAR(40) NOT NULL PRIMARY KEY,
+  "record_type" VARCHAR(191) NOT NULL,
+  "record_id" VARCHAR(380) NOT NULL,
+  "name" VARCHAR(191) NOT NULL,
+  "position" INTEGER NOT NULL DEFAULT 0,
+  "blob_id" VARCHAR(40) NOT NULL,
+  "owed" INTEGER NOT NULL DEFAULT 0,
+  "imported_at" TIMESTAMP(3),
+  "created_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+  CONSTRAINT "storage_attachments_blob_id_fkey" FOREIGN KEY ("blob_id") REFERENCES "storage_blobs" ("id")
+    ON DELETE RESTRICT ON UPDATE RESTRICT
+);
+CREATE UNIQUE INDEX "storage_attachments_record_type_record_id_name_position_key" ON "storage_attachments" ("record_type", "record_id", "name", "position");
+CREATE INDEX "storage_attachments_blob_id_idx" ON "storage_attachments" ("blob_id");
+CREATE INDEX "storage_attachments_owed_id_idx" ON "storage_attachments" ("owed", "id");
+
+CREATE TABLE "storage_variant_records" (
+  "id" VARCHAR(40) NOT NULL PRIMARY KEY,
+  "blob_id" VARCHAR(40) NOT NULL,
+  "digest" VARCHAR(32) NOT NULL,
+  "image_id" VARCHAR(40) NOT NULL,
+  CONSTRAINT "storage_variant_records_blob_id_fkey" FOREIGN KEY ("blob_id") REFERENCES "storage_blobs" ("id")
+    ON DELETE RESTRICT ON UPDATE CASCADE,
+  CONSTRAINT "storage_variant_records_image_id_fkey" FOREIGN KEY ("image_id") REFERENCES "storage_blobs" ("id")
+    ON DELETE RESTRICT ON UPDATE RESTRICT
+);
+CREATE UNIQUE INDEX "storage_variant_records_image_id_key" ON "storage_variant_records" ("image_id");
+CREATE UNIQUE INDEX "storage_variant_records_blob_id_digest_key" ON "storage_variant_records" ("blob_id", "digest");

@@ -1,0 +1,149 @@
+import { newId } from "../blobs/keys.ts";
+import type { Purger } from "../blobs/purger.ts";
+import type { BlobStore } from "../blobs/store.ts";
+import type { Dependent } from "../contracts/declaration.ts";
+import { blobGone, StorageError, ValidationError } from "../contracts/errors.ts";
+import { blobEvent, type Emit } from "../contracts/events.ts";
+import type { Enqueue } from "../contracts/queue.ts";
+import type { Repository } from "../contracts/repository.ts";
+import { AttachmentOwes, type AttachmentWithBlob, type BlobRow, type Slot } from "../contracts/rows.ts";
+import type { Renderer } from "../representations/renderer.ts";
+import type { Declaration, Declarations } from "./declarations.ts";
+import { type PreparedChange, planSlot, type SlotPlan } from "./plan.ts";
+import { signedIdExpired } from "./signed-blobs.ts";
+
+interface Parts extends Omit<Repository, "variants"> {
+  declarations: Declarations;
+  store: BlobStore;
+  purger: Purger;
+  renderer: Renderer;
+  processing: boolean;
+  enqueue: Enqueue;
+  emit: Emit;
+}
+
+/** Writes attachment rows. The lock on the record makes the writers of its slots take turns. */
+export class Linker {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Runs inside a transaction. */
+  async link(
+    recordId: string,
+    changes: readonly PreparedChange[],
+    write: { isNew: boolean; startedAt: number },
+  ): Promise<void> {
+    const { records, attachments } = this.#parts;
+    const model = changes[0]?.declaration.model;
+    if (model === undefined) return;
+    const exists = write.isNew || (await records.lock(model, recordId));
+    if (!exists && changes.some((change) => change.add.length > 0)) {
+      throw new StorageError(
+        "RECORD_NOT_FOUND",
+        `There is no ${model} with the key ${recordId}, so nothing was attached. Create the record first.`,
+      );
+    }
+    for (const change of changes) {
+      const slot = { recordType: change.declaration.recordType, recordId, name: change.declaration.name };
+      const inserted = new Set<string>();
+      const attempt = (current: AttachmentWithBlob[]): Promise<boolean> =>
+        this.#fill(slot, change, current, inserted, write.startedAt);
+      if (await attempt(write.isNew ? [] : await attachments.ofLockedSlot(slot, false))) continue;
+      if (await attempt(await attachments.ofLockedSlot(slot, true))) continue;
+      throw new StorageError(
+        "DATABASE_FAILED",
+        `${change.declaration.label} was changed by another writer. Try again.`,
+      );
+    }
+  }
+
+  /** Takes off attachments whose records are gone, each as its declaration's `dependent` says, or else as `fallback`. */
+  async unlink(orphans: readonly AttachmentWithBlob[], fallback: Dependent = "detach"): Promise<void> {
+    if (orphans.length === 0) return;
+    const { transactions, attachments, purger, declarations } = this.#parts;
+    await transactions.run(async () => {
+      await attachments.delete(orphans.map((orphan) => orphan.id));
+      for (const how of ["detach", "purgeLater", "purge"] as const) {
+        const leaving = orphans.filter((orphan) => (declarations.ofRow(orphan)?.dependent ?? fallback) === how);
+        await purger.release(
+          leaving.map((orphan) => orphan.blobId),
+          how,
+        );
+      }
+    });
+  }
+
+  /** The `owed` bits of a new attachment. */
+  owedFor({ variants, ingest }: Declaration, blob: BlobRow): number {
+    const preprocesses = this.#parts.processing && [...variants.values()].some((variant) => variant.preprocessed);
+    // A worker may have the ffmpeg that this machine lacks.
+    const drawable = preprocesses && (blob.contentType.startsWith("video/") || this.#parts.renderer.kindOf(blob));
+    return (drawable ? AttachmentOwes.variants : 0) | (ingest ? AttachmentOwes.ingest : 0);
+  }
+
+  /** Queues the variants and the ingestion that the attachments are owed. */
+  async enqueueOwed(rows: readonly AttachmentWithBlob[]): Promise<void> {
+    for (const { id, owed, blob } of rows) {
+      if (owed & AttachmentOwes.variants) {
+        await this.#parts.enqueue(blob.contentType.startsWith("image/") ? "variant" : "preview", [id]);
+      }
+      if (owed & AttachmentOwes.ingest) await this.#parts.enqueue("ingest", [id]);
+    }
+  }
+
+  /** False where `current` turns out to be an old snapshot. `inserted` holds the blobs of an earlier attempt. */
+  async #fill(
+    slot: Slot,
+    change: PreparedChange,
+    current: AttachmentWithBlob[],
+    inserted: Set<string>,
+    startedAt: number,
+  ): Promise<boolean> {
+    const { attachments, store, purger, transactions, emit } = this.#parts;
+    if (change.onlyIfEmpty && current.length > 0) return true;
+    const plan = planSlot(current, change);
+    await this.#check(change, plan);
+
+    const fresh = plan.added.flatMap(({ staged }) => (staged && !inserted.has(staged.row.id) ? [staged] : []));
+    await store.insert(fresh);
+    for (const staged of fresh) inserted.add(staged.row.id);
+    await attachments.delete(plan.removed.map((attachment) => attachment.id));
+    await purger.release(
+      plan.removed.map((attachment) => attachment.blobId),
+      change.how,
+    );
+    await attachments.reposition(plan.moved);
+    const rows = plan.added.map(({ blob, position }) => ({
+      ...{ ...slot, id: newId(), position, blob, blobId: blob.id },
+      ...{ owed: this.owedFor(change.declaration, blob), importedAt: null, createdAt: new Date() },
+    }));
+    if (!(await attachments.insert(rows))) return false;
+
+    await transactions.afterCommit(() => {
+      for (const row of rows) emit("attach", { ...blobEvent(row.blob, startedAt), ...slot, attachmentId: row.id });
+    });
+    await this.enqueueOwed(rows);
+    return true;
+  }
+
+  /** Everything that can refuse the change, before anything is written. */
+  async #check({ declaration, unchecked }: PreparedChange, plan: SlotPlan): Promise<void> {
+    const issues = unchecked ? [] : declaration.rules.ofSet(plan.result.map((blob) => blob.byteSize));
+    if (issues.length > 0) throw new ValidationError(issues, declaration.model);
+    if (plan.added.some((file) => file.expired)) throw signedIdExpired(declaration.label);
+
+    const stored = plan.added.filter((file) => !file.staged).map((file) => file.blob);
+    if (stored.length === 0) return;
+    // The leaving blobs are locked in the same statement, so that two records can swap files without a deadlock.
+    const held = await this.#parts.blobs.hold([
+      ...stored.map((blob) => blob.id),
+      ...plan.removed.map((row) => row.blobId),
+    ]);
+    const heldIds = new Set(held.map((blob) => blob.id));
+    const gone = stored.find((blob) => !heldIds.has(blob.id));
+    if (gone) throw blobGone(`${declaration.label}: "${gone.filename}"`);
+  }
+}

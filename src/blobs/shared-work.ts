@@ -1,0 +1,24 @@
+import type { Transactions } from "../contracts/repository.ts";
+
+/**
+ * Lets callers that want the same thing at the same time wait for one piece of work. Work is never shared
+ * across the edge of a transaction: outside work may be waiting for that very transaction, and inside work
+ * may be rolled back.
+ */
+export class SharedWork<T> {
+  readonly #transactions: Transactions;
+  readonly #running = new WeakMap<object, Map<string, Promise<T>>>();
+
+  constructor(transactions: Transactions) {
+    this.#transactions = transactions;
+  }
+
+  run(key: string, work: () => Promise<T>): Promise<T> {
+    const owner = this.#transactions.current ?? this;
+    const running = this.#running.get(owner) ?? new Map<string, Promise<T>>();
+    this.#running.set(owner, running);
+    const result = running.get(key) ?? work().finally(() => running.delete(key));
+    running.set(key, result);
+    return result;
+  }
+}

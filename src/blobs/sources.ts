@@ -1,0 +1,115 @@
+import { open, stat } from "node:fs/promises";
+import { basename, resolve } from "node:path";
+import { Readable } from "node:stream";
+import { fileURLToPath } from "node:url";
+import { messageOf, StorageError } from "../contracts/errors.ts";
+import type { BlobRow } from "../contracts/rows.ts";
+import { OPEN_SOURCE, type OpenedSource, type Source, type SourceOptions } from "../contracts/source.ts";
+import type { BlobReader } from "./reader.ts";
+
+const READ_CHUNK = 1024 * 1024;
+
+/** A source from the function that opens it. The caller's options win over what the source says of itself. */
+export function defineSource(options: SourceOptions | undefined, openSource: Source[typeof OPEN_SOURCE]): Source {
+  return {
+    [OPEN_SOURCE]: async (settings) => {
+      const opened = await openSource(settings);
+      return {
+        ...opened,
+        filename: options?.filename ?? opened.filename,
+        contentType: options?.contentType ?? opened.contentType,
+        identify: options?.identify ?? opened.identify,
+        key: options?.key ?? opened.key,
+        metadata: options?.metadata ?? opened.metadata,
+      };
+    },
+  };
+}
+
+/** Attaches bytes in memory. A string is stored as UTF-8. */
+export function fromBytes(bytes: Uint8Array | ArrayBuffer | string, options?: SourceOptions): Source {
+  let body: Uint8Array;
+  if (typeof bytes === "string") body = Buffer.from(bytes);
+  else if (ArrayBuffer.isView(bytes)) body = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  else if (bytes instanceof ArrayBuffer) body = Buffer.from(bytes);
+  else throw new StorageError("INVALID_SOURCE", "fromBytes takes a Buffer, a Uint8Array, an ArrayBuffer or a string.");
+  return defineSource(options, async () => ({ body, byteSize: body.length }));
+}
+
+/**
+ * Attaches a file of this machine. With `move`, it is linked instead of copied where the service can, and
+ * removed from its old place after the commit. Never pass a path that a user sent.
+ */
+export function fromPath(path: string | URL, options?: SourceOptions & { move?: boolean | undefined }): Source {
+  if (typeof path !== "string" && !(path instanceof URL)) {
+    throw new StorageError("INVALID_SOURCE", "fromPath takes a path or a file: URL.");
+  }
+  const absolute = path instanceof URL ? fileURLToPath(path) : resolve(path);
+  return defineSource(options, async () => ({ ...(await openPath(absolute)), move: options?.move }));
+}
+
+/** Opens a local file as a source. */
+export async function openPath(path: string): Promise<OpenedSource> {
+  try {
+    const info = await stat(path);
+    if (!info.isFile()) throw new Error("it is not a regular file");
+    const file = await open(path);
+    const body = file.createReadStream({ highWaterMark: Math.min(info.size + 1, READ_CHUNK) });
+    return { body, byteSize: info.size, path, filename: basename(path) };
+  } catch (cause) {
+    const reason = (cause as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(cause);
+    throw new StorageError("SOURCE_FAILED", `Cannot read "${path}": ${reason}. Check the path.`, { cause });
+  }
+}
+
+/** Attaches a Node stream, a web stream or an async iterable, of any length. It can be attached once. */
+export function fromStream(
+  stream: AsyncIterable<Uint8Array | string> | ReadableStream<Uint8Array>,
+  options?: SourceOptions,
+): Source {
+  if (typeof stream !== "object" || stream === null || !(Symbol.asyncIterator in stream)) {
+    throw new StorageError("INVALID_SOURCE", "fromStream takes a Node stream, a web stream or an async iterable.");
+  }
+  // An error before the first read would end the process. Reading throws it again.
+  if (stream instanceof Readable) stream.on("error", () => {});
+  let opened = false;
+  return defineSource(options, async () => {
+    if (opened || Readable.isDisturbed(stream as Readable)) {
+      throw new StorageError(
+        "INVALID_SOURCE",
+        "This stream has been read already, so its file would be incomplete. Open a new one, or attach the blob.",
+      );
+    }
+    opened = true;
+    return { body: stream };
+  });
+}
+
+/** A stored blob's bytes, name, type and metadata, for a copy of it. */
+export function fromStoredBlob(blob: BlobRow, reader: BlobReader): Source {
+  const { filename, contentType, metadata, byteSize } = blob;
+  const options = { filename, contentType, metadata, identify: false };
+  return defineSource(options, async () => ({ body: reader.verified(blob), byteSize }));
+}
+
+/** Whether `value` is a web `Blob` or `File`, also one of a polyfill or of another realm. */
+export function isWebBlob(value: unknown): value is Blob & { name?: string } {
+  const blob = value as Partial<Blob> | null;
+  return typeof blob?.stream === "function" && typeof blob.arrayBuffer === "function" && typeof blob.size === "number";
+}
+
+export function fromWebBlob(blob: Blob & { name?: string }): Source {
+  return defineSource(undefined, async () => ({
+    body: blob.size <= READ_CHUNK ? new Uint8Array(await blob.arrayBuffer()) : slices(blob),
+    byteSize: blob.size,
+    filename: blob.name,
+    contentType: blob.type || undefined,
+  }));
+}
+
+/** `blob.stream()` copies a blob in memory as one chunk, which doubles it. */
+async function* slices(blob: Blob): AsyncGenerator<Uint8Array> {
+  for (let start = 0; start < blob.size; start += READ_CHUNK) {
+    yield new Uint8Array(await blob.slice(start, start + READ_CHUNK).arrayBuffer());
+  }
+}

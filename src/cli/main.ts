@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+import { type CommandDef, defineCommand, runCommand, runMain } from "citty";
+import { StorageError } from "../contracts/errors.ts";
+import { readPackageFile } from "./package-files.ts";
+
+const main: CommandDef = defineCommand({
+  meta: {
+    name: "prisma-attached",
+    version: JSON.parse(readPackageFile("package.json")).version,
+    description: "File attachments for Prisma models",
+  },
+  subCommands: {
+    init: async () => (await import("./init/index.ts")).default,
+  },
+});
+
+/** citty's own runner prints a stack for every error, and ends the process before the output is flushed. */
+async function run(rawArgs: string[]): Promise<void> {
+  if (rawArgs.length === 0 || rawArgs.some((arg) => ["--help", "-h", "--version"].includes(arg))) {
+    return runMain(main, { rawArgs: rawArgs.length === 0 ? ["--help"] : rawArgs });
+  }
+  try {
+    await runCommand(main, { rawArgs });
+  } catch (error) {
+    const usage = error instanceof Error && error.name === "CLIError";
+    if (usage) console.error(`${error.message}\nSee: prisma-attached --help`);
+    else console.error(error instanceof StorageError ? error.message : error);
+    process.exitCode = 1;
+  }
+}
+
+void run(process.argv.slice(2));

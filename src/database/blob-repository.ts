@@ -1,0 +1,126 @@
+import { StorageError } from "../contracts/errors.ts";
+import type { BlobRepository, EntombCondition } from "../contracts/repository.ts";
+import { BlobOwes, type BlobRow, type BlobWithVariants, tombstoneId } from "../contracts/rows.ts";
+import { BLOB, BLOB_COLUMNS, blobValue, owedWithout, toBlob } from "./columns.ts";
+import { isForeignKeyViolation, isUniqueViolation } from "./failures.ts";
+import { quote, type Sql } from "./sql.ts";
+
+const FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
+
+/** The condition that nothing holds the blob whose id is the expression `id`. */
+export function isUnheld(sql: Sql, id: string): string {
+  return `NOT EXISTS (SELECT 1 FROM ${sql.attachments} ha WHERE ha.blob_id = ${id})
+    AND NOT EXISTS (SELECT 1 FROM ${sql.variants} hv WHERE hv.image_id = ${id})`;
+}
+
+export class PrismaBlobRepository implements BlobRepository {
+  readonly #sql: Sql;
+
+  constructor(sql: Sql) {
+    this.#sql = sql;
+  }
+
+  async find(id: string): Promise<BlobRow | null> {
+    const [row] = await this.#sql.query(`SELECT ${BLOB} FROM ${this.#sql.blobs} b WHERE b.id = ?`, [id]);
+    return row ? toBlob(row) : null;
+  }
+
+  async findWithVariants(id: string): Promise<BlobWithVariants | null> {
+    const { blobs, variants } = this.#sql;
+    const rows = await this.#sql.query(
+      `SELECT ${BLOB}, v.digest, v.blob_id FROM ${blobs} b LEFT JOIN ${variants} v ON v.image_id = b.id WHERE b.id = ?
+       UNION ALL
+       SELECT ${BLOB}, v.digest, v.blob_id FROM ${variants} v JOIN ${blobs} b ON b.id = v.image_id WHERE v.blob_id = ?`,
+      [id, id],
+    );
+    const own = rows.find((row) => row.id === id);
+    if (!own) return null;
+    const images = rows.filter((row) => row !== own).map((row): [string, BlobRow] => [row.digest, toBlob(row)]);
+    return { blob: toBlob(own), variants: new Map(images), originalId: own.blob_id ?? undefined };
+  }
+
+  async hasKey(key: string): Promise<boolean> {
+    return (await this.#sql.query(`SELECT id FROM ${this.#sql.blobs} WHERE "key" = ?`, [key])).length > 0;
+  }
+
+  async isAttached(id: string): Promise<boolean> {
+    return (
+      (await this.#sql.query(`SELECT id FROM ${this.#sql.attachments} WHERE blob_id = ? LIMIT 1`, [id])).length > 0
+    );
+  }
+
+  async insert(rows: readonly BlobRow[]): Promise<void> {
+    const values = rows.map((row) => FIELDS.map((field) => blobValue(field, row[field])));
+    try {
+      await this.#sql.insert(this.#sql.blobs, Object.values(BLOB_COLUMNS), values);
+    } catch (cause) {
+      if (!isUniqueViolation(cause)) throw cause;
+      const keys = rows.map((row) => `"${row.key}"`).join(" or ");
+      throw new StorageError("KEY_TAKEN", `The key ${keys} belongs to another file. Put \`random\` into the key.`, {
+        cause,
+      });
+    }
+  }
+
+  async hold(ids: readonly string[]): Promise<BlobRow[]> {
+    const sql = this.#sql;
+    const rows = await sql.forIds(ids.toSorted(), (marks, part) =>
+      sql.query(`SELECT ${BLOB} FROM ${sql.blobs} b WHERE b.id IN (${marks}) ORDER BY b.id ${sql.forUpdate}`, part),
+    );
+    return rows.map(toBlob).filter((blob) => blob.state === "ready");
+  }
+
+  async update(id: string, changes: Partial<Omit<BlobRow, "id" | "owed">>, settled = 0): Promise<void> {
+    const entries = Object.entries(changes) as [keyof BlobRow, unknown][];
+    const assignments = [
+      ...entries.map(([field]) => `${quote(BLOB_COLUMNS[field])} = ?`),
+      `owed = ${owedWithout(settled)}`,
+    ];
+    const values = entries.map(([field, value]) => blobValue(field, value));
+    await this.#sql.execute(`UPDATE ${this.#sql.blobs} SET ${assignments.join(", ")} WHERE id = ?`, [...values, id]);
+  }
+
+  async release(ids: readonly string[], purge: boolean): Promise<void> {
+    const sql = this.#sql;
+    const owed = purge ? `owed | ${BlobOwes.purge}` : owedWithout(BlobOwes.purge);
+    await sql.forIds(ids, (marks, part) =>
+      sql.execute(`UPDATE ${sql.blobs} SET released_at = ?, owed = ${owed} WHERE id IN (${marks})`, [
+        new Date(),
+        ...part,
+      ]),
+    );
+  }
+
+  async entomb(id: string, { owesPurge, releasedBefore }: EntombCondition): Promise<boolean> {
+    const sql = this.#sql;
+    const conditions = [
+      "id = ? AND state <> 'purging'",
+      isUnheld(sql, "?"),
+      ...(owesPurge ? [`(owed & ${BlobOwes.purge}) <> 0`] : []),
+      ...(releasedBefore ? ["released_at <= ?"] : []),
+    ];
+    try {
+      const count = await sql.execute(
+        `UPDATE ${sql.blobs} SET id = ?, state = 'purging', owed = ${BlobOwes.purge}, legacy_id = NULL WHERE ${conditions.join(" AND ")}`,
+        [tombstoneId(id), id, id, id, ...(releasedBefore ? [releasedBefore] : [])],
+      );
+      return count > 0;
+    } catch (error) {
+      if (isForeignKeyViolation(error)) return false;
+      throw error;
+    }
+  }
+
+  async delete(id: string): Promise<void> {
+    await this.#sql.execute(`DELETE FROM ${this.#sql.blobs} WHERE id = ?`, [id]);
+  }
+
+  async unattached(before: Date, after: string, limit: number): Promise<string[]> {
+    const sql = this.#sql;
+    const rows = await sql.query(
+      `SELECT b.id FROM ${sql.blobs} b WHERE b.id > ? AND b.released_at <= ? AND ${isUnheld(sql, "b.id")} ORDER BY b.id LIMIT ${Math.trunc(limit)}`,
+      [after, before],
+    );
+    return rows.map((row) => row.id);
+  }
+}

@@ -1,0 +1,72 @@
+import { createHash } from "node:crypto";
+import type { BlobCache } from "../blobs/cache.ts";
+import { announcedContentType } from "../blobs/content-type.ts";
+import { defaultFilename, extensionOf, withExtension } from "../blobs/filename.ts";
+import { servingHeaders } from "../blobs/headers.ts";
+import type { Services } from "../blobs/services.ts";
+import { blobGone } from "../contracts/errors.ts";
+import type { BlobRepository } from "../contracts/repository.ts";
+import type { BlobRow, BlobWithVariants } from "../contracts/rows.ts";
+import type { FileInfo } from "../contracts/service.ts";
+import type { Rendering } from "./renderer.ts";
+import type { Shelf, Wanted } from "./shelf.ts";
+
+const PREFIX = "variants/";
+
+interface Parts {
+  services: Services;
+  blobs: BlobRepository;
+  cache: BlobCache;
+  inlineTypes: readonly string[];
+}
+
+/** For `trackVariants: false`: keeps each image at `variants/<blob id>/<digest>.<extension>`, which is its id too. */
+export class UntrackedShelf implements Shelf {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async find({ original, digest }: Wanted): Promise<BlobRow | null> {
+    const files = this.#parts.services.get(original.serviceName).list(`${PREFIX}${original.id}/${digest}.`);
+    for await (const file of files) return imageRow(original, file);
+    return null;
+  }
+
+  async keep({ original, digest }: Wanted, image: Rendering & { filename: string }): Promise<BlobRow> {
+    const { services, blobs, cache, inlineTypes } = this.#parts;
+    const service = services.get(original.serviceName);
+    const key = `${PREFIX}${original.id}/${digest}.${extensionOf(defaultFilename(image.contentType))}`;
+    const known = { byteSize: image.bytes.length, checksum: createHash("md5").update(image.bytes).digest("base64") };
+    await service.put(key, image.bytes, { ...servingHeaders(image, undefined, inlineTypes), ...known });
+    // A purge that ran meanwhile has listed the folder already.
+    if (!(await blobs.find(original.id))) {
+      await service.delete(key);
+      throw blobGone(`"${original.filename}"`);
+    }
+    cache.evict(original.id);
+    const row = imageRow(original, { key, byteSize: known.byteSize, modifiedAt: new Date() });
+    return { ...row, ...known, filename: image.filename, metadata: image.metadata };
+  }
+
+  async findUnrecorded(id: string): Promise<BlobWithVariants | null> {
+    if (!id.startsWith(PREFIX)) return null;
+    const found = await this.#parts.cache.find(id.slice(PREFIX.length, id.lastIndexOf("/")));
+    const file = found && (await this.#parts.services.get(found.blob.serviceName).stat(id));
+    return found && file && { blob: imageRow(found.blob, file), variants: new Map(), originalId: found.blob.id };
+  }
+
+  async clear(original: BlobRow): Promise<void> {
+    const service = this.#parts.services.get(original.serviceName);
+    for await (const file of service.list(`${PREFIX}${original.id}/`)) await service.delete(file.key);
+  }
+}
+
+function imageRow(original: BlobRow, { key, byteSize, modifiedAt }: FileInfo): BlobRow {
+  const contentType = announcedContentType(key);
+  const sameType = contentType === original.contentType;
+  const filename = sameType ? original.filename : withExtension(original.filename, extensionOf(key));
+  const unknown = { checksum: null, metadata: {}, owed: 0, processedBy: null, upload: null, legacyId: null };
+  return { ...original, ...unknown, id: key, key, filename, contentType, byteSize, createdAt: modifiedAt };
+}

@@ -1,0 +1,83 @@
+import { type Serialized, serialize } from "./api/serialize.ts";
+import type { StorageEvents } from "./contracts/events.ts";
+import type { Attachable, StoredBlob } from "./contracts/objects.ts";
+import type { Worker, WorkOptions } from "./contracts/queue.ts";
+import type { Core } from "./core.ts";
+import { createMiddleware, type Middleware } from "./http/node.ts";
+import { Reading } from "./http/reading.ts";
+import { createRespond, type Respond } from "./http/respond.ts";
+import { Router } from "./http/router.ts";
+import { blobsRoute } from "./http/routes/blobs.ts";
+import { filesRoute } from "./http/routes/files.ts";
+import { representationsRoute } from "./http/routes/representations.ts";
+import { Sender } from "./http/sender.ts";
+import { toResponse, WebRequest } from "./http/web.ts";
+
+/** `prisma.$storage`. Every member can be passed around on its own. */
+export interface Storage {
+  /** Stores a file as a blob that no record holds yet. */
+  upload(file: Attachable, options?: { service?: string | undefined }): Promise<StoredBlob>;
+  /** `null` for an id that is forged or expired, or whose blob is gone. */
+  findSigned(signedId: string): Promise<StoredBlob | null>;
+  /** Copies rows, at any depth, with plain data in each handle's place. */
+  serialize<T>(rows: T): Promise<Serialized<Awaited<T>>>;
+  /** The routes, for Next.js, Hono and Bun. */
+  fetch(request: Request): Promise<Response>;
+  /** The routes, for `node:http`, Express and Nest. */
+  middleware: Middleware;
+  respond: Respond;
+  /** Purges blobs that nothing has held for `olderThan` seconds (two days by default), and gives their count. */
+  purgeUnattached(options?: { olderThan?: number | undefined }): Promise<number>;
+  /** Listens to an event. The result stops listening. */
+  on<Name extends keyof StorageEvents>(event: Name, listener: (event: StorageEvents[Name]) => unknown): () => void;
+  /** Runs the queue's jobs in this process. */
+  work(options?: WorkOptions): Promise<Worker>;
+  /** Resolves when no job is left. */
+  drain(): Promise<void>;
+  /** Lets running jobs end, and closes the connections of the queue and the services. `$disconnect` calls it. */
+  close(): Promise<void>;
+}
+
+/** The property under which a storage shows its parts to the commands and to the other entry points. */
+export const INTERNALS: unique symbol = Symbol.for("prisma-attached.internals");
+
+export interface Internals {
+  core: Core;
+  router: Router;
+}
+
+export function createStorage(core: Core): Storage {
+  const { settings, tokens, cache, shelf, variations, reader, serviceUrls, uploads, events, queue, services } = core;
+  const { logger, authorize, routes, urls } = settings;
+  const sender = new Sender({ reader, serviceUrls, inlineTypes: urls.inlineTypes });
+  const reading = new Reading({ backing: core, cache, shelf, sender, authorize });
+  const router = new Router(logger);
+  if (routes) {
+    router.mount(urls.basePath, {
+      blobs: blobsRoute(tokens, reading),
+      representations: representationsRoute(tokens, variations, reading),
+      files: filesRoute(tokens, reading, sender),
+    });
+  }
+
+  const storage: Storage = {
+    upload: (file, options) => uploads.upload(file, { service: options?.service }),
+    findSigned: (signedId) => uploads.findSigned(signedId),
+    serialize: async (rows) => serialize(await rows),
+    async fetch(native) {
+      const request = new WebRequest(native);
+      return toResponse(await router.answer(request), request);
+    },
+    middleware: createMiddleware(router, logger),
+    respond: createRespond({ backing: core, sender, router, routes, logger }),
+    purgeUnattached: (options) => uploads.purgeUnattached(options),
+    on: (event, listener) => events.on(event, listener),
+    work: (options) => queue.work(options ?? {}),
+    drain: () => queue.drain(),
+    async close() {
+      await queue.close();
+      await services.close();
+    },
+  };
+  return Object.defineProperty(storage, INTERNALS, { value: { core, router } satisfies Internals });
+}

@@ -1,0 +1,22 @@
+import { connect } from "node:net";
+import { SERVERS } from "./databases.ts";
+import { generateClient, PROVIDERS } from "./schema.ts";
+
+function listens(address, defaultPort) {
+  const { hostname, port } = new URL(address);
+  return new Promise((resolve) => {
+    const socket = connect({ host: hostname, port: Number(port || defaultPort), timeout: 3000 });
+    const end = (answer) => () => resolve(socket.destroy() && answer);
+    socket.on("connect", end(true)).on("error", end(false)).on("timeout", end(false));
+  });
+}
+
+export default async function setup(project) {
+  await Promise.all(PROVIDERS.map(generateClient));
+  const redisUrl = process.env.REDIS_URL ?? "redis://127.0.0.1:6379";
+  project.provide("servers", {
+    postgresql: await listens(SERVERS.postgresql, 5432),
+    mysql: await listens(SERVERS.mysql, 3306),
+    redisUrl: (await listens(redisUrl, 6379)) ? redisUrl : undefined,
+  });
+}
