@@ -1,10 +1,13 @@
 import { Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode } from "../../src/contracts/errors.ts";
 import type { ByteRange, FileInfo, Service } from "../../src/contracts/service.ts";
 import type { Members } from "./members.ts";
 
 /** Listed keys that are remembered. Past this many, the earlier services are asked instead. */
 const REMEMBERED_KEYS = 200_000;
+/** How long the mirrors get to say that they hold a file that the primary lacks. */
+const PATIENCE_MS = 2000;
 
 /** Takes services off `untried` until one opens the file. It is missing only if every service says so. */
 async function openNext(untried: Service[], failures: unknown[], key: string, range?: ByteRange): Promise<Readable> {
@@ -55,16 +58,21 @@ export async function getWithFallback(members: Members, key: string, range?: Byt
   });
 }
 
-/** A mirror that is down counts as lacking the file: a new key is looked up before its upload, which must not fail. */
-export async function statWithFallback([primary, ...mirrors]: Members, key: string): Promise<FileInfo | null> {
-  const [first] = await Promise.allSettled([primary.stat(key)]);
-  if (first.status === "fulfilled" && first.value) return first.value;
+async function statMirrors(mirrors: readonly Service[], key: string): Promise<FileInfo | null> {
   for (const mirror of mirrors) {
     const info = await mirror.stat(key).catch(() => null);
     if (info) return info;
   }
-  if (first.status === "rejected") throw first.reason;
   return null;
+}
+
+/** A new key is looked up before its upload, which a mirror that is down or silent must neither fail nor hold up. */
+export async function statWithFallback([primary, ...mirrors]: Members, key: string): Promise<FileInfo | null> {
+  const [first] = await Promise.allSettled([primary.stat(key)]);
+  if (first.status === "fulfilled") {
+    return first.value ?? Promise.race([statMirrors(mirrors, key), sleep(PATIENCE_MS, null, { ref: false })]);
+  }
+  return (await statMirrors(mirrors, key)) ?? Promise.reject(first.reason);
 }
 
 /** Each key once, whichever services hold it. A service that fails is reported after the others were listed. */

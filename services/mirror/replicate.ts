@@ -19,19 +19,23 @@ async function holds(service: Service, key: string, { byteSize, checksum }: PutO
 /** Copies the primary's file to each mirror that lacks it. One mirror's failure does not stop the others. */
 export async function replicate(self: Identity, members: Members, key: string, options: PutOptions): Promise<void> {
   const [primary, ...mirrors] = members;
-  const byteSize = options.byteSize ?? (await primary.stat(key))?.byteSize;
-  if (byteSize === undefined) throw fileNotFound(self, key);
+  const before = await primary.stat(key);
+  if (!before) throw fileNotFound(self, key);
   const checksum = options.checksum ?? (await checksumOf(primary, key));
-  const file = { ...options, byteSize, checksum, exclusive: false };
+  const file = { ...options, byteSize: options.byteSize ?? before.byteSize, checksum, exclusive: false };
 
-  async function copyTo(mirror: Service): Promise<void> {
+  const copyTo = async (mirror: Service): Promise<void> => {
     const body = (await primary.get(key)).on("error", () => {});
     await mirror.put(key, body, file).finally(() => body.destroy());
-    // A deletion takes the primary's file first. If one ran meanwhile, it may have missed this copy.
-    if (await primary.stat(key)) return;
-    await mirror.delete(key);
-    throw fileNotFound(self, key);
-  }
+    // A deletion that ran meanwhile may have missed this copy, and the key may even have a new file by now.
+    const after = await primary.stat(key);
+    if (!after) {
+      await mirror.delete(key);
+      throw fileNotFound(self, key);
+    }
+    if (after.byteSize === before.byteSize && after.modifiedAt.getTime() === before.modifiedAt.getTime()) return;
+    await replicate(self, [primary, mirror], key, { ...options, byteSize: undefined, checksum: undefined });
+  };
 
   await onEach(members, async (service) => {
     if (mirrors.includes(service) && !(await holds(service, key, file))) await copyTo(service);

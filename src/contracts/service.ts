@@ -154,9 +154,12 @@ export interface Service {
   link?(key: string, path: string, options?: Pick<PutOptions, "exclusive">): Promise<boolean>;
   /** Finds what interrupted writes left before `before`, and removes it unless `dryRun`. Gives the count. */
   sweep?(options: { before: Date; dryRun: boolean }): Promise<number>;
-  /** Brings every copy of the file up to date. Where present, a job calls it for each new file until it succeeds. */
+  /**
+   * Brings every copy of the file up to date, and leaves none of a file that is deleted meanwhile. Where present,
+   * a job calls it for each new file until it succeeds.
+   */
   replicate?(key: string, options: PutOptions): Promise<void>;
-  /** The names of the services that hold this one's files. */
+  /** The names of the services that hold this one's files, first the one that `put` writes to. */
   readonly members?: readonly string[] | undefined;
 
   bind?(context: ServiceContext): void;

@@ -74,13 +74,8 @@ export class Runner implements JobRunner {
     const { blobs } = backing.repository;
     const service = services.get(blob.serviceName);
     const known = { byteSize: blob.byteSize, checksum: blob.checksum ?? undefined };
-    try {
-      await service.replicate?.(blob.key, { ...servingHeaders(blob, undefined, inlineTypes), ...known });
-      await blobs.update(blob.id, {}, BlobOwes.mirror);
-    } finally {
-      // A purge that ran meanwhile did not see the new copies.
-      if (!(await blobs.find(blob.id))) await service.delete(blob.key);
-    }
+    await service.replicate?.(blob.key, { ...servingHeaders(blob, undefined, inlineTypes), ...known });
+    await blobs.update(blob.id, {}, BlobOwes.mirror);
   }
 
   /** A variant that this file can never give is reported once, and is then no longer owed. */

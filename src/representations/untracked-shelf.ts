@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { BlobCache } from "../blobs/cache.ts";
 import { announcedContentType } from "../blobs/content-type.ts";
 import { defaultFilename, extensionOf, withExtension } from "../blobs/filename.ts";
@@ -7,11 +8,12 @@ import type { Services } from "../blobs/services.ts";
 import { blobGone } from "../contracts/errors.ts";
 import type { BlobRepository } from "../contracts/repository.ts";
 import type { BlobRow, BlobWithVariants } from "../contracts/rows.ts";
-import type { FileInfo } from "../contracts/service.ts";
+import type { FileInfo, Service } from "../contracts/service.ts";
 import type { Rendering } from "./renderer.ts";
 import type { Shelf, Wanted } from "./shelf.ts";
 
 const PREFIX = "variants/";
+const MIRROR_PATIENCE_MS = 2000;
 
 interface Parts {
   services: Services;
@@ -29,9 +31,15 @@ export class UntrackedShelf implements Shelf {
   }
 
   async find({ original, digest }: Wanted): Promise<BlobRow | null> {
-    const files = this.#parts.services.get(original.serviceName).list(`${PREFIX}${original.id}/${digest}.`);
-    for await (const file of files) return imageRow(original, file);
-    return null;
+    const { services } = this.#parts;
+    const service = services.get(original.serviceName);
+    const findOn = async (holder: Service): Promise<BlobRow | null> => {
+      for await (const file of holder.list(`${PREFIX}${original.id}/${digest}.`)) return imageRow(original, file);
+      return null;
+    };
+    // A mirror's own listing needs all its services to be up.
+    const primary = service.members?.[0];
+    return primary === undefined ? findOn(service) : findOn(services.get(primary)).catch(() => findOn(service));
   }
 
   async keep({ original, digest }: Wanted, image: Rendering & { filename: string }): Promise<BlobRow> {
@@ -39,7 +47,11 @@ export class UntrackedShelf implements Shelf {
     const service = services.get(original.serviceName);
     const key = `${PREFIX}${original.id}/${digest}.${extensionOf(defaultFilename(image.contentType))}`;
     const known = { byteSize: image.bytes.length, checksum: createHash("md5").update(image.bytes).digest("base64") };
-    await service.put(key, image.bytes, { ...servingHeaders(image, undefined, inlineTypes), ...known });
+    const options = { ...servingHeaders(image, undefined, inlineTypes), ...known };
+    await service.put(key, image.bytes, options);
+    // No row can owe this copy. A mirror that misses it loses nothing that cannot be made again.
+    const copying = service.replicate?.(key, options).catch(() => {});
+    if (copying) await Promise.race([copying, sleep(MIRROR_PATIENCE_MS, undefined, { ref: false })]);
     // A purge that ran meanwhile has listed the folder already.
     if (!(await blobs.find(original.id))) {
       await service.delete(key);
