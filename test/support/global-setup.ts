@@ -1,4 +1,6 @@
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { connect } from "node:net";
+import { join } from "node:path";
 import { SERVERS } from "./databases.ts";
 import { generateClient, PROVIDERS } from "./schema.ts";
 
@@ -19,4 +21,9 @@ export default async function setup(project) {
     mysql: await listens(SERVERS.mysql, 3306),
     redisUrl: (await listens(redisUrl, 6379)) ? redisUrl : undefined,
   });
+  const scratch = join(project.config.root, "tmp");
+  mkdirSync(scratch, { recursive: true });
+  const runFolder = mkdtempSync(join(scratch, "run-"));
+  project.provide("runFolder", runFolder);
+  return () => rmSync(runFolder, { recursive: true, force: true });
 }

@@ -18,8 +18,8 @@ export function prismaGenerate(schema, cwd = root) {
   return promisify(execFile)(process.execPath, [cli, "generate", "--schema", schema], { cwd, env });
 }
 
-/** The generated client for test/fixtures/records.prisma. It is TypeScript. */
-export const clientPath = (provider) => join(root, "test/generated", provider, "client/client.ts");
+/** The generated client for test/fixtures/records.prisma, as one file that Node can load. */
+export const clientPath = (provider) => join(root, "test/generated", provider, "client.mjs");
 
 export async function generateClient(provider) {
   const records = read("test/fixtures/records.prisma");
@@ -35,11 +35,14 @@ ${provider === "postgresql" ? records : records.replace(" @db.Uuid", "")}
 ${modelsText({ name: "db", provider })}`;
   const folder = join(root, "test/generated", provider);
   const version = JSON.parse(read("node_modules/@prisma/client/package.json")).version;
-  const stamp = join(folder, createHash("md5").update(schema).update(version).digest("hex"));
+  const stamp = join(folder, createHash("md5").update(schema).update(`bundled ${version}`).digest("hex"));
   if (existsSync(stamp)) return;
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, "schema.prisma"), schema);
   await prismaGenerate(join(folder, "schema.prisma"));
+  const { build } = await import("esbuild");
+  const bundle = { bundle: true, packages: "external", platform: "node", format: "esm" };
+  await build({ ...bundle, entryPoints: [join(folder, "client/client.ts")], outfile: clientPath(provider) });
   writeFileSync(stamp, "");
 }
 
