@@ -5,6 +5,7 @@ import type { Sharp, SharpOptions } from "sharp";
 import type { MediaContext } from "../src/contracts/media.ts";
 import { bitmapSize } from "./bitmaps/index.ts";
 import { checkPixels, type Source, unprocessable } from "./failures.ts";
+import { isCutShort } from "./gif.ts";
 import { decodeHeic } from "./heic.ts";
 import { formatOfBytes, formatOfType, type SourceFormat } from "./image-formats.ts";
 import { readRange } from "./read-range.ts";
@@ -18,6 +19,7 @@ export interface Image {
   width: number;
   height: number;
   frames: number;
+  gray?: boolean;
   /** Milliseconds for each frame, and how often the animation plays (0 for ever). */
   timing?: { delay?: number[] | undefined; loop?: number | undefined };
   /** The upright pixels, once they have passed `limits.pixels`. */
@@ -58,9 +60,12 @@ async function openWithSharp(source: Source, format: SourceFormat, context: Medi
     width,
     height,
     frames,
+    gray: header.channels < 3,
     timing: { delay: header.delay, loop: header.loop },
     async load({ animated = false, keepMetadata = false } = {}) {
       checkPixels(source, width * height * (animated ? frames : 1), context);
+      if (format === "gif" && typeof input !== "string" && isCutShort(input))
+        throw unprocessable(source, "is cut short");
       if (header.compression === "hevc") return sharp(await decodeHeic(source, header, keepMetadata, context), INPUT);
       const pixels = sharp(input, { ...INPUT, animated });
       // Packed 8-bit Lab comes out black unless it is converted first.

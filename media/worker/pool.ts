@@ -55,7 +55,7 @@ function start(): Thread {
   // The application's flags, such as its loaders and `--input-type`, are not meant for this thread.
   const options = { execArgv: [], resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB } };
   const fromSource = `const { entry, jiti } = require("node:worker_threads").workerData;
-    require(jiti).createJiti(entry).import(entry);`;
+    require(jiti).createJiti(entry, { fsCache: require("node:path").join(jiti, "../../../.cache/jiti") }).import(entry);`;
   const args = entry.endsWith(".ts")
     ? [fromSource, { ...options, eval: true, workerData: { entry, jiti: resolveFile("jiti") } }]
     : [entry, options];

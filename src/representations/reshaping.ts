@@ -1,5 +1,5 @@
 import type { OutputInfo, ResizeOptions, Sharp } from "sharp";
-import type { Source } from "../../media/failures.ts";
+import { type Source, summary, unprocessable } from "../../media/failures.ts";
 import { type SharpFactory, timeoutOf } from "../../media/sharp.ts";
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import type { MediaContext } from "../contracts/media.ts";
@@ -86,7 +86,12 @@ async function apply(image: Sharp, call: NonNullable<Transformations["apply"]>, 
     result = await settle(changed, plan);
   } catch (cause) {
     if (plan.signal.aborted || cause instanceof StorageError) throw cause;
-    throw new StorageError("INVALID_TRANSFORMATION", `The operation "${name}" failed: ${messageOf(cause)}`, { cause });
+    // An operation can fail for one image alone, such as one that is smaller than its watermark.
+    throw unprocessable(
+      plan.source,
+      `cannot be processed: the operation "${name}" failed: ${summary(messageOf(cause))}`,
+      cause,
+    );
   }
   checkOutputPixels(result.info, plan);
   return reopen(result, plan);

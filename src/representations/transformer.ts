@@ -44,6 +44,8 @@ export function transform(source: Source, t: Transformations, context: Context):
     checkSteps(image, plan);
 
     const pixels = await image.load({ animated, keepMetadata: t.keepMetadata === true });
+    // On a grey image, a coloured background would turn grey too.
+    if (image.gray && t.background) pixels.pipelineColourspace("srgb");
     const result = animated && mixesFrames(t) ? await frameByFrame(pixels, image, plan) : await reshape(pixels, plan);
     const { data, info } = await encode(result, format, plan, animated ? image.timing : undefined);
     const made = { bytes: data, contentType: `image/${format}`, width: info.width };
