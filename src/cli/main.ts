@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { type CommandDef, defineCommand, runCommand, runMain } from "citty";
-import { StorageError } from "../contracts/errors.ts";
+import { messageOf, StorageError } from "../contracts/errors.ts";
+import { exitWhenFlushed, printable, printJson } from "./output.ts";
 import { readPackageFile } from "./package-files.ts";
 
 const main: CommandDef = defineCommand({
@@ -24,9 +25,11 @@ async function run(rawArgs: string[]): Promise<void> {
   } catch (error) {
     const usage = error instanceof Error && error.name === "CLIError";
     if (usage) console.error(`${error.message}\nSee: prisma-attached --help`);
-    else console.error(error instanceof StorageError ? error.message : error);
+    else console.error(error instanceof StorageError ? printable(error.message) : error);
+    const code = error instanceof StorageError ? error.code : usage ? "INVALID_ARGUMENT" : null;
+    if (rawArgs.includes("--json")) printJson({ ok: false, error: { code, message: messageOf(error) } });
     process.exitCode = 1;
   }
 }
 
-void run(process.argv.slice(2));
+void run(process.argv.slice(2)).then(exitWhenFlushed);
