@@ -72,7 +72,8 @@ export class Representations {
     const key = `${original.id}/${digest}`;
     const startedAt = performance.now();
     const rendering = await render().catch((error: unknown) => {
-      if (hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED")) this.#failures.set(key, error);
+      if (hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED", "INVALID_TRANSFORMATION"))
+        this.#failures.set(key, error);
       throw error;
     });
     this.#failures.delete(key);
