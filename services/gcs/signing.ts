@@ -1,5 +1,5 @@
-import type { File, Storage } from "@google-cloud/storage";
-import type { Service } from "../../src/contracts/service.ts";
+import type { File, GetSignedUrlConfig, Storage } from "@google-cloud/storage";
+import type { FileHeaders, Service } from "../../src/contracts/service.ts";
 import { onFirstUse } from "../shared/calls.ts";
 import { encodeKey } from "../shared/keys.ts";
 import { checkLifetime, publicHost, required } from "../shared/settings.ts";
@@ -60,7 +60,7 @@ export function signing(connection: Connection): Signing {
   function period(
     expiresIn: number,
     signedAt = new Date(),
-  ): Pick<Parameters<File["getSignedUrl"]>[0], "accessibleAt" | "expires" | "queryParams"> {
+  ): Pick<GetSignedUrlConfig, "accessibleAt" | "expires" | "queryParams"> {
     const seconds = Math.max(1, Math.ceil(expiresIn));
     const soon = Date.now() + 60_000;
     const start = Math.floor(signedAt.getTime() / 1000) * 1000;
@@ -71,7 +71,7 @@ export function signing(connection: Connection): Signing {
     return { accessibleAt, expires: soon, queryParams: { "X-Goog-Expires": String(left) } };
   }
 
-  function uploadHeaders(headers: Parameters<typeof storedHeaders>[1]): Record<string, string> {
+  function uploadHeaders(headers: FileHeaders): Record<string, string> {
     const { contentType, contentDisposition, cacheControl } = storedHeaders(connection, headers);
     return present({
       "Content-Type": contentType,
@@ -96,6 +96,10 @@ export function signing(connection: Connection): Signing {
       sign(key, grant.expiresIn, async (file) => {
         const headers = {
           ...uploadHeaders(grant),
+          // Left unsigned, this header could make a file show inline that must be downloaded.
+          ...(grant.contentDisposition?.startsWith("attachment") && {
+            "Content-Disposition": grant.contentDisposition,
+          }),
           "Content-MD5": grant.checksum,
           "x-goog-content-length-range": `${grant.byteSize},${grant.byteSize}`,
           ...(grant.sdk?.extensionHeaders as Record<string, string> | undefined),

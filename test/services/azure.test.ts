@@ -13,6 +13,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { startAzurite } from "../servers/azurite.ts";
 import { describeWith, which } from "../support/needs.ts";
 import { describeFaults, expectFailure, MB, named } from "../support/service-faults.ts";
+import { testInAnApplication } from "../support/service-in-app.ts";
 
 const accountOf = ({ url, accountName, accountKey }) =>
   new BlobServiceClient(`${url}/${accountName}`, new StorageSharedKeyCredential(accountName, accountKey));
@@ -52,6 +53,8 @@ describe("azure on Azurite", () => {
       expect(url).toBe("https://cdn.example.com/a/b%20c");
     });
   });
+
+  testInAnApplication((prefix) => create({ prefix }));
 
   describeFaults({
     target: () => server.url,

@@ -9,8 +9,10 @@ import { gcs } from "prisma-attached/services/gcs";
 import { serviceChecks } from "prisma-attached/testing";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { keyFileFor, startGcs } from "../servers/gcs/index.ts";
+import { md5 } from "../support/app.ts";
 import { startFaultyProxy } from "../support/faulty-proxy.ts";
 import { describeFaults, expectFailure, keysIn, MB, named, patiently } from "../support/service-faults.ts";
+import { testInAnApplication } from "../support/service-in-app.ts";
 
 // Google ignores a URL's type where the object has one.
 const canPass = ({ name }) => name !== "a URL's type wins over the stored one";
@@ -52,6 +54,8 @@ describe("gcs on a stand-in", async () => {
       expect(url).toBe("https://cdn.example.com/a/b%20c");
     });
   });
+
+  testInAnApplication((prefix) => create({ prefix }));
 
   describeFaults({
     target: () => server.url,
@@ -118,7 +122,7 @@ describe("gcs on a stand-in", async () => {
     const { url, headers } = await service.signPut("put", {
       ...file,
       byteSize: 0,
-      checksum: "1B2M2Y8AsgTpgAmY7PhCfg==",
+      checksum: md5(""),
     });
     await fetch(url, { method: "PUT", headers });
     for (const key of ["small", "large", "copy", "put"]) {
@@ -130,6 +134,14 @@ describe("gcs on a stand-in", async () => {
     expect((await service.signPost("post", { ...file, minSize: 0, maxSize: 1 })).fields["Cache-Control"]).toBe(
       "public, max-age=60",
     );
+  });
+
+  test("a direct upload of a file that must be downloaded cannot make it show inline", async () => {
+    const file = { contentType: "image/svg+xml", contentDisposition: "attachment", byteSize: 0, checksum: md5("") };
+    const { url, headers } = await create().signPut("drawing", { ...file, expiresIn: 60 });
+    const send = (disposition) =>
+      fetch(url, { method: "PUT", headers: { ...headers, "Content-Disposition": disposition } });
+    expect([(await send("inline")).status, (await send("attachment")).status]).toEqual([403, 200]);
   });
 
   test("an upload goes on from where the service says it is", async () => {

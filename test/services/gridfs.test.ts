@@ -11,6 +11,7 @@ import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { failure } from "../servers/mongo/commands.ts";
 import { startMongo } from "../servers/mongo/index.ts";
 import { expectAllToFail, expectFailure, keysIn, MB, named, patiently } from "../support/service-faults.ts";
+import { testInAnApplication } from "../support/service-in-app.ts";
 
 function open(options) {
   const service = named(gridfs(options));
@@ -43,6 +44,8 @@ describe(`gridfs on ${process.env.MONGODB_URL ? "a real server" : "a stand-in"}`
 
   const checks = serviceChecks(() => gridfs({ url, bucket: newBucket(), prefix: "app" }), { largeSize: 9 * MB });
   for (const { name, run } of checks) test(name, run, 180_000);
+
+  testInAnApplication((prefix) => gridfs({ url, bucket: newBucket(), prefix }));
 
   test("the driver's own GridFSBucket reads our files, and we read the newest of its revisions", async () => {
     const { service, driver } = setUp();

@@ -7,6 +7,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import { startIdentity } from "../servers/identity.ts";
 import { describeWith } from "../support/needs.ts";
 import { describeFaults, expectFailure, keysIn, MB, named } from "../support/service-faults.ts";
+import { testInAnApplication } from "../support/service-in-app.ts";
 import { strictS3, useStrictS3 } from "../support/strict-s3.ts";
 
 // A TempURL takes a file name but no header: the type is the stored one, and the server words the disposition.
@@ -48,6 +49,8 @@ describeWith(strictS3, "swift on Ceph", () => {
       expect(url).toBe(`${server.endpoint}/swift/v1/AUTH_test/files/a/b%20c`);
     });
   });
+
+  testInAnApplication((prefix) => create({ prefix }));
 
   describeFaults({
     target: () => server.endpoint,
