@@ -9,6 +9,8 @@ import { createStorage, type Storage } from "./storage.ts";
 export type { Serialized, SerializedAttachment } from "./api/serialize.ts";
 export { type AttachmentDeclaration, hasManyAttached, hasOneAttached } from "./attachments/declare.ts";
 export type { Messages } from "./attachments/messages.ts";
+export { fromUpload, type UploadedFile } from "./blobs/from-upload.ts";
+export { fromUrl } from "./blobs/from-url.ts";
 export { fromBytes, fromPath, fromStream } from "./blobs/sources.ts";
 export { defineStorage, type StorageConfig } from "./config/config.ts";
 export type { AttachmentOptions, ValidationRules } from "./contracts/declaration.ts";

@@ -3,6 +3,7 @@ import type { StorageEvents } from "./contracts/events.ts";
 import type { Attachable, StoredBlob } from "./contracts/objects.ts";
 import type { Worker, WorkOptions } from "./contracts/queue.ts";
 import type { Core } from "./core.ts";
+import { createParseForm, type ParseForm } from "./http/form.ts";
 import { createMiddleware, type Middleware } from "./http/node.ts";
 import { Reading } from "./http/reading.ts";
 import { createRespond, type Respond } from "./http/respond.ts";
@@ -19,6 +20,11 @@ export interface Storage {
   upload(file: Attachable, options?: { service?: string | undefined }): Promise<StoredBlob>;
   /** `null` for an id that is forged or expired, or whose blob is gone. */
   findSigned(signedId: string): Promise<StoredBlob | null>;
+  /**
+   * Streams a form's files into storage, and gives its fields with a signed id in each file's place. With `model`, a
+   * field named as an attachment is held to that declaration. A form that fails leaves nothing.
+   */
+  parseForm: ParseForm;
   /** Copies rows, at any depth, with plain data in each handle's place. */
   serialize<T>(rows: T): Promise<Serialized<Awaited<T>>>;
   /** The routes, for Next.js, Hono and Bun. */
@@ -63,6 +69,7 @@ export function createStorage(core: Core): Storage {
   const storage: Storage = {
     upload: (file, options) => uploads.upload(file, { service: options?.service }),
     findSigned: (signedId) => uploads.findSigned(signedId),
+    parseForm: createParseForm({ ...core, limits: settings.limits }),
     serialize: async (rows) => serialize(await rows),
     async fetch(native) {
       const request = new WebRequest(native);

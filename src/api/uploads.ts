@@ -5,7 +5,7 @@ import type { SignedBlobs } from "../attachments/signed-blobs.ts";
 import { signedIdExpired } from "../attachments/signed-blobs.ts";
 import { type IntakeSettings, takeIn } from "../blobs/intake.ts";
 import { fromStoredBlob } from "../blobs/sources.ts";
-import type { BlobStore } from "../blobs/store.ts";
+import type { BlobStore, StagedBlob } from "../blobs/store.ts";
 import { hasCode, StorageError } from "../contracts/errors.ts";
 import type { Attachable, StoredBlob } from "../contracts/objects.ts";
 import type { Source } from "../contracts/source.ts";
@@ -20,6 +20,11 @@ interface Parts {
   settings: IntakeSettings;
 }
 
+interface Destination {
+  service?: string | undefined;
+  declaration?: Declaration | undefined;
+}
+
 /** Blobs that no record holds yet. */
 export class Uploads {
   readonly #parts: Parts;
@@ -28,18 +33,24 @@ export class Uploads {
     this.#parts = parts;
   }
 
-  /** Always makes a new blob: one that is stored already is copied. With a declaration, by its rules. */
-  async upload(
-    file: Attachable,
-    to: { service?: string | undefined; declaration?: Declaration } = {},
-  ): Promise<StoredBlob> {
-    const { backing, store, admission, settings } = this.#parts;
-    const source = await this.#sourceOf(file);
-    const staged = to.declaration
-      ? await admission.ofSource(to.declaration, source)
-      : await store.stage(await takeIn(source, settings), { serviceName: to.service });
-    await store.commit([staged], () => store.insert([staged]));
-    return BlobObject.of(backing, staged.row);
+  /** Always makes a new blob: one that is stored already is copied. */
+  async upload(file: Attachable, to: Destination = {}): Promise<StoredBlob> {
+    const [blob] = await this.commit([await this.stage(await this.#sourceOf(file), to)]);
+    return blob as StoredBlob;
+  }
+
+  /** Stores the bytes, with a declaration by its rules. The result must go to `commit`, or be discarded. */
+  async stage(source: Source, { service, declaration }: Destination): Promise<StagedBlob> {
+    const { store, admission, settings } = this.#parts;
+    if (declaration) return admission.ofSource(declaration, source);
+    return store.stage(await takeIn(source, settings), { serviceName: service });
+  }
+
+  /** Gives all of the files their rows, or none. */
+  async commit(staged: readonly StagedBlob[]): Promise<StoredBlob[]> {
+    const { backing, store } = this.#parts;
+    if (staged.length > 0) await store.commit(staged, () => store.insert(staged));
+    return staged.map(({ row }) => BlobObject.of(backing, row));
   }
 
   async findSigned(signedId: string): Promise<StoredBlob | null> {

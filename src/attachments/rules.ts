@@ -107,6 +107,11 @@ export class Rules {
     ];
   }
 
+  /** Judges files that others may still join: only too many and too much can be told. */
+  ofPartOfSet(sizes: readonly number[]): ValidationIssue[] {
+    return this.ofSet(sizes).filter(({ params }) => Number(params.value) > Number(params.max));
+  }
+
   #has(rule: Measured): boolean {
     return this.ranges[rule] !== undefined || (rule === "aspectRatio" && this.#shapes !== undefined);
   }

@@ -9,6 +9,7 @@ export type StorageErrorCode =
   | "INVALID_ARGUMENT"
   | "INVALID_CONFIG"
   | "INVALID_DECLARATION"
+  | "INVALID_FORM"
   | "INVALID_KEY"
   | "INVALID_SIGNED_ID"
   | "INVALID_SOURCE"
