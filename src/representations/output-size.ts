@@ -1,4 +1,5 @@
-import { nameOf, type Source, unprocessable } from "../../media/failures.ts";
+import { nameOf, type Source } from "../../media/failures.ts";
+import { StorageError } from "../contracts/errors.ts";
 import { type Limits, limitExceeded } from "../contracts/limits.ts";
 import type { Transformations } from "../contracts/transformations.ts";
 
@@ -20,7 +21,8 @@ export function checkSteps(image: Size, job: Job): void {
   const [left, top, width, height] = t.crop ?? [0, 0, image.width, image.height];
   if (left + width > image.width || top + height > image.height) {
     const crop = `the crop [${left}, ${top}, ${width}, ${height}]`;
-    throw unprocessable(job.source, `is ${image.width}×${image.height}, and ${crop} goes beyond it`);
+    const message = `${nameOf(job.source)} is ${image.width}×${image.height}, and ${crop} goes beyond it.`;
+    throw new StorageError("INVALID_TRANSFORMATION", message);
   }
   const turned = turn({ width, height }, t.rotate ?? 0);
   // A slanted image is held whole before it is resized.

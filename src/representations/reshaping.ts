@@ -1,5 +1,5 @@
 import type { OutputInfo, ResizeOptions, Sharp } from "sharp";
-import { type Source, summary, unprocessable } from "../../media/failures.ts";
+import { type Source, summary } from "../../media/failures.ts";
 import { type SharpFactory, timeoutOf } from "../../media/sharp.ts";
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import type { MediaContext } from "../contracts/media.ts";
@@ -86,12 +86,9 @@ async function apply(image: Sharp, call: NonNullable<Transformations["apply"]>, 
     result = await settle(changed, plan);
   } catch (cause) {
     if (plan.signal.aborted || cause instanceof StorageError) throw cause;
-    // An operation can fail for one image alone, such as one that is smaller than its watermark.
-    throw unprocessable(
-      plan.source,
-      `cannot be processed: the operation "${name}" failed: ${summary(messageOf(cause))}`,
-      cause,
-    );
+    // The file has been decoded by now. Blaming it would let `process` store it as it came.
+    const message = `The operation "${name}" failed: ${summary(messageOf(cause))}`;
+    throw new StorageError("INVALID_TRANSFORMATION", message, { cause });
   }
   checkOutputPixels(result.info, plan);
   return reopen(result, plan);

@@ -1,5 +1,7 @@
+import { spawnSync } from "node:child_process";
 import { readFile } from "node:fs/promises";
 import { defaultPreviewers } from "prisma-attached/previewers";
+import sharp from "sharp";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { describeWith } from "../support/needs.ts";
 import { clip, ffmpeg, installers } from "./clips.ts";
@@ -136,6 +138,31 @@ describe("PDF", () => {
     const page =
       "/MediaBox [0 0 100 100] /Resources << /Font << /F << /Type /Font /Subtype /Type1 /BaseFont /Helvetica-Bold >> >> >>";
     expectColor((await preview({ page, content: "BT /F 100 Tf 36 10 Td (I) Tj ET" })).at(0.5, 0.5), [0, 0, 0]);
+  });
+});
+
+const cjkFont = {
+  met: Boolean(spawnSync("fc-list", [":lang=ja"], { encoding: "utf8" }).stdout),
+  remedy: "apt-get install fontconfig fonts-noto-cjk",
+};
+
+describeWith(cjkFont, "Japanese in a font that the PDF does not embed", () => {
+  const media = useMedia();
+  const font = `<< /Type /Font /Subtype /Type0 /BaseFont /Ryumin-Light /Encoding /UniJIS-UCS2-H /DescendantFonts [<<
+    /Type /Font /Subtype /CIDFontType0 /BaseFont /Ryumin-Light
+    /CIDSystemInfo << /Registry (Adobe) /Ordering (Japan1) /Supplement 2 >>
+    /FontDescriptor << /Type /FontDescriptor /FontName /Ryumin-Light /Flags 6 >> >>] >>`;
+  const brightness = async (character) => {
+    const page = `/MediaBox [0 0 100 100] /Resources << /Font << /F ${font} >> >>`;
+    const content = `BT /F 90 Tf 5 15 Td <${character.charCodeAt(0).toString(16)}> Tj ET`;
+    const bytes = await (await media.upload(pdf({ page, content }), "a.pdf")).preview({}).download();
+    return (await sharp(bytes).stats()).channels[0].mean;
+  };
+
+  test("is drawn as its characters, not as boxes that are all alike", async () => {
+    const [oneStroke, manyStrokes] = [await brightness("一"), await brightness("鷹")];
+    expect(oneStroke).toBeLessThan(254);
+    expect(oneStroke - manyStrokes).toBeGreaterThan(20);
   });
 });
 

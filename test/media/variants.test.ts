@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { fromBytes, hasOneAttached } from "prisma-attached";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { pdf } from "./handmade.ts";
 import { useMedia } from "./media.ts";
 import { expectCorners, GREEN, look, plain, quarters, UPRIGHT, YELLOW } from "./pictures.ts";
@@ -119,6 +119,23 @@ describe("process", () => {
   test("leaves a file that is no image alone", async () => {
     const avatar = await (await media.user(new File(["hello"], "a.txt"))).avatar.get();
     expect(String(await avatar.download())).toBe("hello");
+  });
+});
+
+describe("an operation that fails", () => {
+  const watermark = vi.fn((image) => image.composite([{ input: "missing-logo.png" }]));
+  const media = useMedia({ operations: { watermark } }, declare({ process: { apply: "watermark" } }));
+
+  test("in process refuses the file, and does not store the untouched original", async () => {
+    await expect(media.user(await png())).rejects.toThrow(/"watermark" failed/);
+    expect(media.files()).toEqual([]);
+  });
+
+  test("in a variant gives a 422, and does not run for every request", async () => {
+    const url = (await media.storage.upload(await png())).variant({ apply: "watermark" }).url();
+    watermark.mockClear();
+    expect([(await media.get(url)).status, (await media.get(url)).status]).toEqual([422, 422]);
+    expect(watermark).toHaveBeenCalledOnce();
   });
 });
 
