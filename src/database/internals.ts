@@ -1,6 +1,6 @@
 /**
- * Everything that is read from Prisma's private parts. test/database/internals.test.ts holds each assumption
- * against the installed client.
+ * Everything that is read from Prisma's private parts. The suites in test/attachments/ and test/database/ fail
+ * where one of these changes.
  */
 import { StorageError } from "../contracts/errors.ts";
 

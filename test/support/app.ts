@@ -32,24 +32,30 @@ export function onEachDatabase(name, body) {
   }
 }
 
-// A file's tests take turns with the same databases.
-const idle = [];
-afterAll(() => Promise.all(idle.splice(0).map((database) => database.drop())));
+async function openClient(database, options) {
+  const bare = await connect(database, { log: [{ emit: "event", level: "query" }], ...options });
+  const queries = [];
+  bare.$on("query", ({ query }) => queries.push(query));
+  return { bare, queries };
+}
 
-async function borrowDatabase(provider, cleanUp) {
-  const index = idle.findIndex((database) => database.provider === provider);
-  const database = index === -1 ? await createDatabase(provider) : idle.splice(index, 1)[0];
-  cleanUp(async () => {
-    const client = await connect(database);
-    try {
-      await emptyTables(client);
-      idle.push(database);
-    } catch {
-      await database.drop();
-    }
-    await client.$disconnect();
-  });
-  return database;
+// A file's tests take turns with the same databases and clients, since each new client compiles Prisma's engine.
+const idle = [];
+const discard = ({ bare, database }) => bare.$disconnect().finally(database.drop);
+afterAll(() => Promise.all(idle.splice(0).map(discard)));
+
+async function borrow(provider, cleanUp) {
+  const index = idle.findIndex(({ database }) => database.provider === provider);
+  const database = index === -1 && (await createDatabase(provider));
+  const lent = database ? { database, ...(await openClient(database)) } : idle.splice(index, 1)[0];
+  lent.queries.length = 0;
+  cleanUp(() =>
+    emptyTables(lent.bare).then(
+      () => void idle.push(lent),
+      () => discard(lent),
+    ),
+  );
+  return lent;
 }
 
 export const defaultModels = () => ({
@@ -69,19 +75,18 @@ export async function createApp({
   models = defaultModels(),
   beside = undefined,
   database: given = beside?.database,
-  clientOptions = {},
+  clientOptions = undefined,
   before = (client) => client,
   cleanUp = onTestFinished,
 } = {}) {
-  const database = given ?? (await borrowDatabase(provider, cleanUp));
+  const lent = given ? undefined : await borrow(provider, cleanUp);
+  const database = given ?? lent.database;
   const folder = beside?.folder ?? mkdtempSync(join(tmpdir(), "attached-app-"));
   if (!beside) cleanUp(() => rmSync(folder, { recursive: true, force: true }));
   const root = join(folder, "storage");
-  const bare = await connect(database, { log: [{ emit: "event", level: "query" }], ...clientOptions });
-  cleanUp(() => bare.$disconnect());
+  const { bare, queries } = lent && !clientOptions ? lent : await openClient(database, clientOptions);
+  if (bare !== lent?.bare) cleanUp(() => bare.$disconnect());
 
-  const queries = [];
-  bare.$on("query", ({ query }) => queries.push(query));
   const logs = [];
   const log = (level) => (fields, message) => logs.push({ level, message, ...fields });
   const logger = { debug: log("debug"), info: log("info"), warn: log("warn"), error: log("error") };

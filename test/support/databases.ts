@@ -11,7 +11,8 @@ export const SERVERS = {
 };
 
 export async function adapterFor({ provider, url, schema }) {
-  if (provider === "sqlite") return new (await import("@prisma/adapter-libsql")).PrismaLibSql({ url, timeout: 5000 });
+  if (provider === "sqlite")
+    return new (await import("@prisma/adapter-libsql")).PrismaLibSql({ url, timeout: 5000, intMode: "bigint" });
   if (provider === "postgresql") {
     return new (await import("@prisma/adapter-pg")).PrismaPg({ connectionString: url }, { schema });
   }
