@@ -16,6 +16,7 @@ export { defineStorage, type StorageConfig } from "./config/config.ts";
 export type { AttachmentOptions, ValidationRules } from "./contracts/declaration.ts";
 export { StorageError, type StorageErrorCode, ValidationError, type ValidationIssue } from "./contracts/errors.ts";
 export type { StorageEvents } from "./contracts/events.ts";
+export type { PendingFilter } from "./contracts/ingestion.ts";
 export type { Logger } from "./contracts/logger.ts";
 export type { Analyzer, MediaFile, Metadata, Previewer } from "./contracts/media.ts";
 export type {

@@ -1,8 +1,11 @@
+import { findPending } from "./api/pending.ts";
 import { type Serialized, serialize } from "./api/serialize.ts";
 import type { StorageEvents } from "./contracts/events.ts";
-import type { Attachable, StoredBlob } from "./contracts/objects.ts";
+import type { PendingFilter } from "./contracts/ingestion.ts";
+import type { Attachable, Attachment, StoredBlob } from "./contracts/objects.ts";
 import type { Worker, WorkOptions } from "./contracts/queue.ts";
 import type { Core } from "./core.ts";
+import { PrismaPendingRepository } from "./database/pending-repository.ts";
 import { createParseForm, type ParseForm } from "./http/form.ts";
 import { createMiddleware, type Middleware } from "./http/node.ts";
 import { Reading } from "./http/reading.ts";
@@ -32,6 +35,11 @@ export interface Storage {
   /** The routes, for `node:http`, Express and Nest. */
   middleware: Middleware;
   respond: Respond;
+  /**
+   * Attachments whose `ingest` has not succeeded yet, oldest first. Where the filter names only declarations without
+   * `ingest`, those that were never marked imported.
+   */
+  pending(filter?: PendingFilter): Promise<Attachment<string>[]>;
   /** Purges blobs that nothing has held for `olderThan` seconds (two days by default), and gives their count. */
   purgeUnattached(options?: { olderThan?: number | undefined }): Promise<number>;
   /** Listens to an event. The result stops listening. */
@@ -77,9 +85,10 @@ export function createStorage(core: Core): Storage {
     },
     middleware: createMiddleware(router, logger),
     respond: createRespond({ backing: core, sender, router, routes, logger }),
+    pending: (filter) => findPending(core, new PrismaPendingRepository(core.database.sql), filter),
     purgeUnattached: (options) => uploads.purgeUnattached(options),
     on: (event, listener) => events.on(event, listener),
-    work: (options) => queue.work(options ?? {}),
+    work: (options) => queue.work(options ?? {}, () => {}),
     drain: () => queue.drain(),
     async close() {
       await queue.close();

@@ -31,6 +31,7 @@ CREATE TABLE `storage_attachments` (
   `created_at` DATETIME(3) NOT NULL DEFAULT CURRENT_TIMESTAMP(3),
   UNIQUE INDEX `storage_attachments_record_type_record_id_name_position_key` (`record_type`, `record_id`, `name`, `position`),
   INDEX `storage_attachments_blob_id_idx` (`blob_id`),
+  INDEX `storage_attachments_imported_at_record_type_name_id_idx` (`imported_at`, `record_type`, `name`, `id`),
   INDEX `storage_attachments_owed_id_idx` (`owed`, `id`),
   CONSTRAINT `storage_attachments_blob_id_fkey` FOREIGN KEY (`blob_id`) REFERENCES `storage_blobs` (`id`)
     ON DELETE RESTRICT ON UPDATE RESTRICT

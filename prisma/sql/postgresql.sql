@@ -34,6 +34,7 @@ CREATE TABLE "storage_attachments" (
 );
 CREATE UNIQUE INDEX "storage_attachments_record_type_record_id_name_position_key" ON "storage_attachments" ("record_type", "record_id", "name", "position");
 CREATE INDEX "storage_attachments_blob_id_idx" ON "storage_attachments" ("blob_id");
+CREATE INDEX "storage_attachments_imported_at_record_type_name_id_idx" ON "storage_attachments" ("imported_at", "record_type", "name", "id");
 CREATE INDEX "storage_attachments_owed_id_idx" ON "storage_attachments" ("owed", "id");
 
 CREATE TABLE "storage_variant_records" (

@@ -22,6 +22,8 @@ export class Events {
     const listeners = this.#topics.get(name)?.listeners;
     if (!listeners)
       throw new StorageError("INVALID_ARGUMENT", `There is no event "${name}". Use one of: ${NAMES.join(", ")}.`);
+    if (typeof listener !== "function")
+      throw new StorageError("INVALID_ARGUMENT", `The listener of the ${name} event must be a function.`);
     listeners.add(listener);
     return () => void listeners.delete(listener);
   }
@@ -29,7 +31,7 @@ export class Events {
   readonly emit: Emit = (name, event) => {
     const topic = this.#topics.get(name);
     topic?.channel.publish(event);
-    for (const listener of topic?.listeners ?? []) void this.#tell(name, listener, event as never);
+    for (const listener of [...(topic?.listeners ?? [])]) void this.#tell(name, listener, event as never);
   };
 
   async #tell(name: string, listener: Listener, event: never): Promise<void> {

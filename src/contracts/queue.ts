@@ -26,7 +26,9 @@ export interface JobRunner {
 
 /** Which jobs a worker takes, and how many at once. */
 export interface WorkOptions {
+  /** All by default. */
   jobs?: readonly JobName[] | undefined;
+  /** In each lane: media (analyze, variant, preview), purge, mirror and ingest. */
   concurrency?: number | undefined;
 }
 
@@ -36,11 +38,18 @@ export interface Worker {
   stop(): Promise<void>;
 }
 
+/** A worker as a queue gives it. */
+export interface QueueWorker extends Worker {
+  /** Takes owed work that was found in the tables, in place of `add`. Skips a job that is waiting or running. */
+  requeue?(jobs: readonly Job[]): Promise<void>;
+}
+
 /** A queue as one storage uses it. */
 export interface QueueConnection {
   /** Skips a job that is already waiting. A job that is running is run once more. */
   add(jobs: readonly Job[]): Promise<void>;
-  work(options: WorkOptions): Promise<Worker>;
+  /** Calls `onConnect` whenever it has reached a server that may have missed or lost jobs. */
+  work(options: WorkOptions, onConnect: () => void): Promise<QueueWorker>;
   /** Resolves when no job is left. */
   drain(): Promise<void>;
   /** Rejects with `QUEUE_UNAVAILABLE` where jobs cannot be added now. */

@@ -52,9 +52,9 @@ export class Runner implements JobRunner {
 
   failed(job: Job, error: unknown, { number, willRetry, duration }: Parameters<JobRunner["failed"]>[2]): void {
     const fields = { err: error, job, attempt: number };
+    this.#parts.emit("jobFailure", { job, error, attempt: number, willRetry, duration });
     if (willRetry) this.logger.debug(fields, `The ${job.name} job failed, and will be tried again.`);
     else this.logger.error(fields, `The ${job.name} job failed.`);
-    this.#parts.emit("jobFailure", { job, error, attempt: number, willRetry, duration });
   }
 
   async #onBlob(id: string, owed: number, work: (blob: BlobRow) => Promise<unknown>): Promise<void> {

@@ -1,7 +1,6 @@
 import { setImmediate } from "node:timers/promises";
-import pLimit, { type LimitFunction } from "p-limit";
-import type { Job, JobRunner, Queue, QueueConnection, Worker } from "../../contracts/queue.ts";
-import { attempt, LANES } from "./attempt.ts";
+import type { Job, JobRunner, Queue, QueueConnection, QueueWorker, WorkOptions } from "../../contracts/queue.ts";
+import { attempt, CONCURRENCY, createLanes, jobKey, LANES } from "./attempt.ts";
 
 const ATTEMPTS = 5;
 const FIRST_BACKOFF_MS = 250;
@@ -13,15 +12,10 @@ export function inProcess(): Queue {
 
 class InProcessQueue implements QueueConnection {
   readonly #runner: JobRunner;
-  readonly #lanes: Record<(typeof LANES)[keyof typeof LANES], LimitFunction> = {
-    media: pLimit(2),
-    purge: pLimit(4),
-    mirror: pLimit(4),
-    ingest: pLimit(4),
-  };
+  readonly #lanes = createLanes();
   readonly #waiting = new Set<string>();
   readonly #latest = new Map<string, Promise<void>>();
-  readonly #backoffs = new Map<NodeJS.Timeout, (resume: boolean) => void>();
+  readonly #backoffs = new Set<{ timer: NodeJS.Timeout; end(resume: boolean): void; stop: AbortSignal | undefined }>();
   #drains = 0;
   #closes = 0;
 
@@ -30,24 +24,36 @@ class InProcessQueue implements QueueConnection {
   }
 
   async add(jobs: readonly Job[]): Promise<void> {
-    for (const job of jobs) {
-      const key = `${job.name}:${job.id}`;
-      if (this.#waiting.has(key)) continue;
-      this.#waiting.add(key);
-      const run = this.#run(job, key, this.#latest.get(key)).finally(() => {
-        if (this.#latest.get(key) === run) this.#latest.delete(key);
-      });
-      this.#latest.set(key, run);
-    }
+    for (const job of jobs) if (!this.#waiting.has(jobKey(job))) void this.#start(job);
   }
 
-  async work(): Promise<Worker> {
-    return { stop: () => this.close() };
+  /** Owed work is taken a few jobs at a time, so that a backlog neither fills the memory nor holds up a stop. */
+  async work({ concurrency }: WorkOptions): Promise<QueueWorker> {
+    const stopping = new AbortController();
+    const intake = createLanes(concurrency && 2 * concurrency);
+    const taken = new Set<Promise<void>>();
+    const take = async (job: Job): Promise<void> => {
+      if (stopping.signal.aborted || this.#latest.has(jobKey(job))) return;
+      const run = this.#start(job, stopping.signal);
+      taken.add(run);
+      await run;
+      taken.delete(run);
+    };
+    if (concurrency) this.#widen(concurrency);
+    return {
+      requeue: async (jobs) => void (await Promise.all(jobs.map((job) => intake[LANES[job.name]](take, job)))),
+      stop: async () => {
+        stopping.abort();
+        for (const { stop, end } of this.#backoffs) if (stop?.aborted) end(false);
+        await Promise.all(taken);
+        if (concurrency) this.#widen(undefined);
+      },
+    };
   }
 
   async drain(): Promise<void> {
     this.#drains++;
-    for (const timer of this.#backoffs.keys()) timer.ref();
+    for (const { timer } of this.#backoffs) timer.ref();
     while (this.#latest.size > 0) await Promise.all(this.#latest.values());
     this.#drains--;
   }
@@ -55,34 +61,50 @@ class InProcessQueue implements QueueConnection {
   /** Finishes the waiting jobs, but tries no failed one again. */
   async close(): Promise<void> {
     this.#closes++;
-    for (const end of this.#backoffs.values()) end(false);
+    for (const { end } of this.#backoffs) end(false);
     await this.drain();
     this.#closes--;
   }
 
-  async #run(job: Job, key: string, previous: Promise<void> | undefined): Promise<void> {
+  #widen(concurrency: number | undefined): void {
+    for (const lane of Object.values(LANES)) this.#lanes[lane].concurrency = concurrency ?? CONCURRENCY[lane];
+  }
+
+  /** A worker's own job gives way to `stop`, so it cannot stand in for a twin that is added meanwhile. */
+  #start(job: Job, stop?: AbortSignal): Promise<void> {
+    const key = jobKey(job);
+    if (!stop) this.#waiting.add(key);
+    const run = this.#run(job, this.#latest.get(key), stop).finally(() => {
+      if (this.#latest.get(key) === run) this.#latest.delete(key);
+    });
+    this.#latest.set(key, run);
+    return run;
+  }
+
+  async #run(job: Job, previous: Promise<void> | undefined, stop: AbortSignal | undefined): Promise<void> {
     // The caller gets its answer first.
     await (previous ?? setImmediate());
     for (let number = 1; ; number++) {
       const failure = await this.#lanes[LANES[job.name]](() => {
-        if (number === 1) this.#waiting.delete(key);
-        return attempt(this.#runner, job, number, this.#closes > 0 ? number : ATTEMPTS);
+        if (number === 1 && !stop) this.#waiting.delete(jobKey(job));
+        return stop?.aborted ? undefined : attempt(this.#runner, job, number, this.#closes > 0 ? number : ATTEMPTS);
       });
-      if (!failure?.willRetry || !(await this.#backOff(FIRST_BACKOFF_MS * 2 ** (number - 1)))) return;
+      if (!failure?.willRetry || stop?.aborted || this.#closes > 0) return;
+      if (!(await this.#backOff(FIRST_BACKOFF_MS * 2 ** (number - 1), stop))) return;
     }
   }
 
   /** False where the queue was closed meanwhile. The wait does not keep a finished script alive. */
-  #backOff(milliseconds: number): Promise<boolean> {
+  #backOff(milliseconds: number, stop: AbortSignal | undefined): Promise<boolean> {
     return new Promise((resolve) => {
       const end = (resume: boolean): void => {
-        clearTimeout(timer);
-        this.#backoffs.delete(timer);
+        clearTimeout(backoff.timer);
+        this.#backoffs.delete(backoff);
         resolve(resume);
       };
-      const timer = setTimeout(end, milliseconds, true);
-      if (this.#drains === 0) timer.unref();
-      this.#backoffs.set(timer, end);
+      const backoff = { timer: setTimeout(end, milliseconds, true), end, stop };
+      if (this.#drains === 0) backoff.timer.unref();
+      this.#backoffs.add(backoff);
     });
   }
 }
