@@ -25,6 +25,11 @@ import type { Shelf } from "./representations/shelf.ts";
 import { TrackedShelf } from "./representations/tracked-shelf.ts";
 import { UntrackedShelf } from "./representations/untracked-shelf.ts";
 import { Variations } from "./representations/variation.ts";
+import { createDirectUploads, type DirectUploads } from "./uploads/direct-uploads.ts";
+import { createPolicyOf } from "./uploads/policy.ts";
+import { clearStaging } from "./uploads/staging.ts";
+import { Targets } from "./uploads/targets.ts";
+import { Verifier } from "./uploads/verifier.ts";
 import { ServiceUrls } from "./urls/service-urls.ts";
 import { SignedIds } from "./urls/signed-ids.ts";
 import { Tokens } from "./urls/tokens.ts";
@@ -42,6 +47,7 @@ export interface Core extends Backing {
   admission: Admission;
   signedBlobs: SignedBlobs;
   uploads: Uploads;
+  directUploads: DirectUploads;
   events: Events;
   enqueue: Enqueue;
   runner: Runner;
@@ -72,7 +78,10 @@ export function createCore(settings: Settings, database: Database, models: Recor
   const reader = new BlobReader(services);
   const analysis = new Analysis({ ...common, analyzers, gate, reader });
   const store = new BlobStore({ ...common, needsAnalysis: (file) => analysis.isNeeded(file) });
-  const purger = new Purger({ ...common, leftovers: [async (blob: BlobRow) => shelf.clear?.(blob)] });
+  const purger = new Purger({
+    ...common,
+    leftovers: [async (blob: BlobRow) => shelf.clear?.(blob), (blob) => clearStaging(services, blob)],
+  });
 
   const variations = new Variations(Object.keys(operations));
   const renderer = new Renderer({ previewers, operations, gate, reader });
@@ -89,9 +98,16 @@ export function createCore(settings: Settings, database: Database, models: Recor
   const recordTypeOf = (model: string): string => schema.recordType(model);
   const declarations = new Declarations(models, { services, variations, messages, recordTypeOf });
   const admission = new Admission({ ...common, store, reader, analysis, renderer, settings });
-  const signedBlobs = new SignedBlobs({ ...common, signedIds });
+  const targets = new Targets({ tokens, urls, declarations, keyOf: (model) => schema.key(model) });
+  const policyOf = createPolicyOf(settings.directUploads, messages, targets);
+  const verifier = new Verifier({ ...common, store, reader, purger, admission, policyOf });
+  const signedBlobs = new SignedBlobs({ ...common, signedIds, verify: (blob) => verifier.verify(blob) });
   const linker = new Linker({ ...common, declarations, store, purger, renderer });
   const attacher = new Attacher({ ...common, admission, signedBlobs, linker, store });
+  const directUploads = createDirectUploads({
+    ...{ ...common, tokens, urls, signedIds, store, purger, admission, attacher },
+    ...{ targets, policyOf, verifier, lifetime: settings.directUploads.expiresIn },
+  });
 
   const backing: Backing = {
     ...{ repository, declarations, attacher, linker, reader, analysis, purger },
@@ -103,6 +119,6 @@ export function createCore(settings: Settings, database: Database, models: Recor
   const queue: QueueConnection = settings.queue.connect(runner);
   return {
     ...{ ...backing, settings, database, services, tokens, cache, store, shelf },
-    ...{ admission, signedBlobs, uploads, events, enqueue, runner, queue },
+    ...{ admission, signedBlobs, uploads, directUploads, events, enqueue, runner, queue },
   };
 }

@@ -34,6 +34,7 @@ export type { Source, SourceOptions } from "./contracts/source.ts";
 export type { Transformations } from "./contracts/transformations.ts";
 export type { AttachedExtension, BlobWhere, ManyInput, OneInput } from "./database/types.ts";
 export type { Storage } from "./storage.ts";
+export type { DirectUploadConfig, UploadContext } from "./uploads/settings.ts";
 
 /**
  * The extension for `prisma.$extends`. `models` has, under each model's name, a decorated class or an object of

@@ -11,17 +11,24 @@ import { createMiddleware, type Middleware } from "./http/node.ts";
 import { Reading } from "./http/reading.ts";
 import { createRespond, type Respond } from "./http/respond.ts";
 import { Router } from "./http/router.ts";
+import { archivesRoute } from "./http/routes/archives.ts";
 import { blobsRoute } from "./http/routes/blobs.ts";
+import { directUploadsRoute } from "./http/routes/direct-uploads.ts";
+import { fileUploadsRoute } from "./http/routes/file-uploads.ts";
 import { filesRoute } from "./http/routes/files.ts";
 import { representationsRoute } from "./http/routes/representations.ts";
+import { s3Route } from "./http/routes/s3.ts";
+import { uploadRequestsRoute } from "./http/routes/upload-requests.ts";
 import { Sender } from "./http/sender.ts";
+import { Uploading } from "./http/uploading.ts";
 import { toResponse, WebRequest } from "./http/web.ts";
+import type { UploadTarget } from "./uploads/targets.ts";
 
 /** `prisma.$storage`. Every member can be passed around on its own. */
 export interface Storage {
   /** Stores a file as a blob that no record holds yet. */
   upload(file: Attachable, options?: { service?: string | undefined }): Promise<StoredBlob>;
-  /** `null` for an id that is forged or expired, or whose blob is gone. */
+  /** `null` for an id that is forged or expired, whose blob is gone, or whose direct upload is unfinished or refused. */
   findSigned(signedId: string): Promise<StoredBlob | null>;
   /**
    * Streams a form's files into storage, and gives its fields with a signed id in each file's place. With `model`, a
@@ -30,6 +37,11 @@ export interface Storage {
   parseForm: ParseForm;
   /** Copies rows, at any depth, with plain data in each handle's place. */
   serialize<T>(rows: T): Promise<Serialized<Awaited<T>>>;
+  /**
+   * The address for direct uploads that are held to a declaration, for every client. With `id`, that record gets the
+   * file on completion.
+   */
+  uploadUrl(target: UploadTarget): string;
   /** The routes, for Next.js, Hono and Bun. */
   fetch(request: Request): Promise<Response>;
   /** The routes, for `node:http`, Express and Nest. */
@@ -62,15 +74,26 @@ export interface Internals {
 
 export function createStorage(core: Core): Storage {
   const { settings, tokens, cache, shelf, variations, reader, serviceUrls, uploads, events, queue, services } = core;
+  const { directUploads } = core;
   const { logger, authorize, routes, urls } = settings;
   const sender = new Sender({ reader, serviceUrls, inlineTypes: urls.inlineTypes });
   const reading = new Reading({ backing: core, cache, shelf, sender, authorize });
   const router = new Router(logger);
   if (routes) {
+    const uploading = new Uploading({ ...settings, targets: directUploads.targets });
+    const protocols = {
+      s3: s3Route(uploading, directUploads),
+      upload_requests: uploadRequestsRoute(uploading, directUploads),
+    };
+    const receive = uploading.guarded(fileUploadsRoute(directUploads));
     router.mount(urls.basePath, {
       blobs: blobsRoute(tokens, reading),
       representations: representationsRoute(tokens, variations, reading),
-      files: filesRoute(tokens, reading, sender),
+      files: filesRoute({ tokens, reading, sender, receive, signedBlobs: core.signedBlobs }),
+      archives: archivesRoute(tokens, reading, { ...core.repository, reader }),
+      direct_uploads: uploading.guarded(directUploadsRoute(uploading, directUploads, protocols)),
+      upload_requests: uploading.guarded(protocols.upload_requests),
+      s3: uploading.guarded(protocols.s3),
     });
   }
 
@@ -79,6 +102,7 @@ export function createStorage(core: Core): Storage {
     findSigned: (signedId) => uploads.findSigned(signedId),
     parseForm: createParseForm({ ...core, limits: settings.limits }),
     serialize: async (rows) => serialize(await rows),
+    uploadUrl: (target) => directUploads.targets.url(target),
     async fetch(native) {
       const request = new WebRequest(native);
       return toResponse(await router.answer(request), request);

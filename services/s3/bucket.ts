@@ -55,7 +55,10 @@ export class Bucket implements Identity {
     return { Bucket: this.bucketName, Key: this.settings.prefix + checkKey(this, key) };
   }
 
-  describe({ contentType, contentDisposition }: FileHeaders = {}, sdk?: SdkOptions): ObjectParameters {
+  describe(
+    { contentType, contentDisposition, sdk: kept }: FileHeaders = {},
+    sdk: SdkOptions | undefined = kept,
+  ): ObjectParameters {
     return {
       ...(this.settings.impliesAcl && this.takesAcls && { ACL: "public-read" }),
       ...this.settings.upload,

@@ -2,7 +2,7 @@ import type { Admission } from "../attachments/admission.ts";
 import { inputOf } from "../attachments/changes.ts";
 import type { Declaration } from "../attachments/declarations.ts";
 import type { SignedBlobs } from "../attachments/signed-blobs.ts";
-import { signedIdExpired } from "../attachments/signed-blobs.ts";
+import { signedIdExpired, UNUSABLE } from "../attachments/signed-blobs.ts";
 import { type IntakeSettings, takeIn } from "../blobs/intake.ts";
 import { fromStoredBlob } from "../blobs/sources.ts";
 import type { BlobStore, StagedBlob } from "../blobs/store.ts";
@@ -60,7 +60,7 @@ export class Uploads {
     try {
       return BlobObject.of(backing, await signedBlobs.get("findSigned", read.blobId));
     } catch (error) {
-      if (hasCode(error, "BLOB_NOT_FOUND")) return null;
+      if (hasCode(error, ...UNUSABLE)) return null;
       throw error;
     }
   }

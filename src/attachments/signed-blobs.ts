@@ -1,4 +1,4 @@
-import { blobGone, StorageError } from "../contracts/errors.ts";
+import { blobGone, hasCode, StorageError, ValidationError } from "../contracts/errors.ts";
 import type { BlobRepository } from "../contracts/repository.ts";
 import type { BlobRow } from "../contracts/rows.ts";
 import type { SignedIds } from "../urls/signed-ids.ts";
@@ -6,7 +6,12 @@ import type { SignedIds } from "../urls/signed-ids.ts";
 interface Parts {
   signedIds: SignedIds;
   blobs: BlobRepository;
+  /** Makes the pending blob of a direct upload ready, or rejects. */
+  verify(blob: BlobRow): Promise<BlobRow>;
 }
+
+/** The codes by which `get` says that there is no such file to be had. */
+export const UNUSABLE = ["BLOB_NOT_FOUND", "UPLOAD_INCOMPLETE", "UPLOAD_REJECTED", "VALIDATION_FAILED"] as const;
 
 /** Finds the blob that a signed id means. */
 export class SignedBlobs {
@@ -31,12 +36,28 @@ export class SignedBlobs {
     return this.#parts.signedIds.read(ref)?.blobId ?? ref;
   }
 
-  /** The blob, ready to be attached. */
+  /** The blob, ready to be attached. A direct upload is verified now, if it has not been yet. */
   async get(label: string, blobId: string): Promise<BlobRow> {
     const blob = await this.#parts.blobs.find(blobId);
-    if (blob?.state !== "ready") throw blobGone(`${label}: the blob of this signed id`);
-    return blob;
+    if (blob?.state === "ready") return blob;
+    if (blob?.state !== "pending") throw blobGone(`${label}: the blob of this signed id`);
+    return this.#parts.verify(blob).catch((error) => Promise.reject(labelled(label, error)));
   }
+}
+
+/** A form shows an issue beside the attachment that it names, which an upload need not have known. */
+function labelled(label: string, error: unknown): unknown {
+  const [model, attachment] = label.split(".");
+  if (error instanceof ValidationError) {
+    if (attachment === undefined) return error;
+    return new ValidationError(
+      error.issues.map((issue) => ({ ...issue, attachment })),
+      model,
+    );
+  }
+  return hasCode(error, ...UNUSABLE)
+    ? new StorageError(error.code, `${label}: ${error.message}`, { cause: error })
+    : error;
 }
 
 export function signedIdExpired(label: string): StorageError {

@@ -62,7 +62,7 @@ export class BlobStore {
       const serviceName = placement.serviceName ?? services.defaultName;
       const service = services.get(serviceName);
       const chosenKey = intake.key ?? placement.key;
-      const key = chosenKey === undefined ? randomKey() : await this.#claim(checkKey(chosenKey), service);
+      const key = chosenKey === undefined ? randomKey() : await this.claim(checkKey(chosenKey), service);
       const stored = await write(service, key, this.withinLimit(intake), {
         ...servingHeaders(intake, placement.disposition, inlineTypes),
         exclusive: chosenKey !== undefined,
@@ -110,7 +110,7 @@ export class BlobStore {
   /** Queues the analysis and the mirror copy that the rows are owed. */
   async enqueueOwed(rows: readonly BlobRow[]): Promise<void> {
     const owing = (bit: number): string[] => rows.filter((row) => row.owed & bit).map((row) => row.id);
-    await this.#parts.enqueue("analyze", owing(BlobOwes.analysis));
+    await this.#parts.enqueue("analyze", owing(BlobOwes.analysis | BlobOwes.checksum));
     await this.#parts.enqueue("mirror", owing(BlobOwes.mirror));
   }
 
@@ -143,7 +143,8 @@ export class BlobStore {
     }
   }
 
-  async #claim(key: string, service: Service): Promise<string> {
+  /** Refuses a key that the application chose, where a row or a file has it. */
+  async claim(key: string, service: Service): Promise<string> {
     if ((await this.#parts.blobs.hasKey(key)) || (await service.stat(key))) {
       throw new StorageError("KEY_TAKEN", `The key "${key}" belongs to another file. Put \`random\` into the key.`);
     }

@@ -9,6 +9,7 @@ import type { Size } from "../contracts/size.ts";
 import type { ModelNames, RecordOptions } from "../database/schema.ts";
 import type { Authorize } from "../http/reading.ts";
 import type { Operation } from "../representations/transformer.ts";
+import type { DirectUploadConfig } from "../uploads/settings.ts";
 
 /** How URLs are built and served. */
 export interface UrlConfig {
@@ -66,6 +67,7 @@ export interface StorageOptions {
   /** `false` mounts none. */
   routes?: boolean | undefined;
   authorize?: Authorize | undefined;
+  directUploads?: DirectUploadConfig | undefined;
   /** Hosts that `fromUrl` may reach although their addresses are private. */
   remote?: { allowHosts?: readonly string[] | undefined } | undefined;
 }

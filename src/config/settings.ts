@@ -7,6 +7,7 @@ import { DEFAULT_LIMITS, type Limits } from "../contracts/limits.ts";
 import type { Logger } from "../contracts/logger.ts";
 import { parseSize } from "../contracts/size.ts";
 import { inProcess } from "../jobs/queues/in-process.ts";
+import { type UploadSettings, uploadSettingsOf } from "../uploads/settings.ts";
 import type { StorageConfig, StorageOptions, UrlConfig } from "./config.ts";
 import { secretsOf } from "./secret.ts";
 
@@ -15,11 +16,14 @@ type Optional = "client" | "authorize";
 
 /** The configuration of this environment, checked, with every default filled in. */
 export interface Settings
-  extends Complete<Omit<StorageOptions, Optional | "secret" | "urls" | "limits" | "cache" | "remote">>,
+  extends Complete<
+      Omit<StorageOptions, Optional | "secret" | "urls" | "limits" | "cache" | "directUploads" | "remote">
+    >,
     Pick<StorageOptions, Optional> {
   secrets: string[];
   urls: Complete<Omit<UrlConfig, "host">> & Pick<UrlConfig, "host">;
   limits: Limits;
+  directUploads: UploadSettings;
   cache: { max: number; ttl: number };
   remote: { allowHosts: readonly string[] };
 }
@@ -71,6 +75,7 @@ export function settingsOf(config: StorageConfig): Settings {
   const mode = urls.mode ?? "redirect";
   if (mode !== "redirect" && mode !== "proxy")
     throw invalid(`urls.mode is ${JSON.stringify(mode)}. Give "redirect" or "proxy".`);
+  const limits = limitsOf(options.limits ?? {});
   return {
     ...options,
     service,
@@ -90,7 +95,8 @@ export function settingsOf(config: StorageConfig): Settings {
     signedIdExpiresIn: amount("signedIdExpiresIn", options.signedIdExpiresIn ?? 2 * 24 * 3600),
     ffmpeg: options.ffmpeg ?? {},
     cache: { max: Math.floor(amount("cache.max", cache.max ?? 10_000)), ttl: amount("cache.ttl", cache.ttl ?? 30) },
-    limits: limitsOf(options.limits ?? {}),
+    limits,
+    directUploads: uploadSettingsOf(options.directUploads ?? {}, limits),
     logger: options.logger ?? consoleLogger,
     routes: options.routes ?? true,
     remote: { allowHosts: options.remote?.allowHosts ?? [] },

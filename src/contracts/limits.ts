@@ -13,6 +13,8 @@ export interface Limits {
   formFields: number;
   /** One text field of a form. */
   formFieldSize: number;
+  /** The JSON of one request to the routes of direct uploads. */
+  uploadRequestSize: number;
   /** One download of `fromUrl`. */
   remoteSize: number;
   /** The whole of one `fromUrl`. */
@@ -41,6 +43,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   formFiles: 100,
   formFields: 1000,
   formFieldSize: MB,
+  uploadRequestSize: MB,
   remoteSize: 100 * MB,
   remoteSeconds: 60,
   remoteRedirects: 5,

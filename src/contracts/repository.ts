@@ -34,6 +34,7 @@ export interface Transactions {
 /** Which unheld blob may become a tombstone. Without a condition, any. */
 export interface EntombCondition {
   owesPurge?: boolean;
+  pending?: boolean;
   releasedBefore?: Date;
 }
 
@@ -51,6 +52,8 @@ export interface BlobRepository {
   hold(ids: readonly string[]): Promise<BlobRow[]>;
   /** Sets columns and clears the `settled` bits of `owed`. */
   update(id: string, changes: Partial<Omit<BlobRow, "id" | "owed">>, settled?: number): Promise<void>;
+  /** Sets columns if others still have the `expected` values, in one statement. False where they do not. */
+  swap(id: string, expected: Partial<Pick<BlobRow, "state" | "upload">>, changes: Partial<BlobRow>): Promise<boolean>;
   /** Notes that something let go of the blobs, and whether they are to be purged once nothing holds them. */
   release(ids: readonly string[], purge: boolean): Promise<void>;
   /**

@@ -6,6 +6,8 @@ export const BlobOwes = {
   mirror: 2,
   /** Due once nothing holds the blob. The last attachment to let go sets or clears it. */
   purge: 4,
+  /** Of a direct upload that announced none. The `analyze` job computes it. */
+  checksum: 8,
 } as const;
 
 /** Bits of an attachment's `owed` column. */

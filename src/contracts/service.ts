@@ -18,6 +18,8 @@ export interface FileHeaders {
   contentType?: string | undefined;
   /** A whole `Content-Disposition` value. */
   contentDisposition?: string | undefined;
+  /** What a direct upload was signed with, so that its copy can keep it. */
+  sdk?: SdkOptions | undefined;
 }
 
 /** How to store a file. */

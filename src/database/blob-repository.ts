@@ -80,6 +80,17 @@ export class PrismaBlobRepository implements BlobRepository {
     await this.#sql.execute(`UPDATE ${this.#sql.blobs} SET ${assignments.join(", ")} WHERE id = ?`, [...values, id]);
   }
 
+  async swap(id: string, expected: Partial<BlobRow>, changes: Partial<BlobRow>): Promise<boolean> {
+    const [set, where] = [Object.entries(changes), Object.entries({ id, ...expected })];
+    const equations = (entries: [string, unknown][]): string[] =>
+      entries.map(([field]) => `${quote(BLOB_COLUMNS[field as keyof BlobRow])} = ?`);
+    const count = await this.#sql.execute(
+      `UPDATE ${this.#sql.blobs} SET ${equations(set).join(", ")} WHERE ${equations(where).join(" AND ")}`,
+      [...set, ...where].map(([field, value]) => blobValue(field as keyof BlobRow, value)),
+    );
+    return count > 0;
+  }
+
   async release(ids: readonly string[], purge: boolean): Promise<void> {
     const sql = this.#sql;
     const owed = purge ? `owed | ${BlobOwes.purge}` : owedWithout(BlobOwes.purge);
@@ -91,12 +102,13 @@ export class PrismaBlobRepository implements BlobRepository {
     );
   }
 
-  async entomb(id: string, { owesPurge, releasedBefore }: EntombCondition): Promise<boolean> {
+  async entomb(id: string, { owesPurge, pending, releasedBefore }: EntombCondition): Promise<boolean> {
     const sql = this.#sql;
     const conditions = [
       "id = ? AND state <> 'purging'",
       isUnheld(sql, "?"),
       ...(owesPurge ? [`(owed & ${BlobOwes.purge}) <> 0`] : []),
+      ...(pending ? ["state = 'pending'"] : []),
       ...(releasedBefore ? ["released_at <= ?"] : []),
     ];
     try {

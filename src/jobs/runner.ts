@@ -2,6 +2,7 @@ import { AttachmentObject } from "../api/attachment.ts";
 import type { Backing } from "../api/backing.ts";
 import { SlotAccess } from "../api/handles.ts";
 import { RecordSet } from "../attachments/record-set.ts";
+import type { BlobCache } from "../blobs/cache.ts";
 import { servingHeaders } from "../blobs/headers.ts";
 import type { Services } from "../blobs/services.ts";
 import { hasCode, isPassing, StorageError } from "../contracts/errors.ts";
@@ -9,10 +10,12 @@ import type { Emit } from "../contracts/events.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Job, JobName, JobRunner } from "../contracts/queue.ts";
 import { AttachmentOwes, type AttachmentWithBlob, BlobOwes, type BlobRow } from "../contracts/rows.ts";
+import { recordChecksum } from "../uploads/checksums.ts";
 
 interface Parts {
   backing: Backing;
   services: Services;
+  cache: BlobCache;
   inlineTypes: readonly string[];
   emit: Emit;
   logger: Logger;
@@ -23,7 +26,7 @@ export class Runner implements JobRunner {
   readonly logger: Logger;
   readonly #parts: Parts;
   readonly #jobs: Record<JobName, (id: string) => Promise<unknown>> = {
-    analyze: (id) => this.#onBlob(id, BlobOwes.analysis, (blob) => this.#parts.backing.analysis.analyze(blob)),
+    analyze: (id) => this.#onBlob(id, BlobOwes.analysis | BlobOwes.checksum, (blob) => this.#analyze(blob)),
     mirror: (id) => this.#onBlob(id, BlobOwes.mirror, (blob) => this.#mirror(blob)),
     purge: (id) => this.#parts.backing.purger.purge(id),
     variant: (id) => this.#onAttachment(id, AttachmentOwes.variants, (row) => this.#preprocess(row)),
@@ -67,6 +70,13 @@ export class Runner implements JobRunner {
     const { attachments } = this.#parts.backing.repository;
     const row = await attachments.find(id);
     if (row && row.owed & owed) await unlessGone(work(row), () => attachments.find(id));
+  }
+
+  async #analyze(blob: BlobRow): Promise<void> {
+    const { backing, cache } = this.#parts;
+    if (blob.owed & BlobOwes.checksum)
+      await recordChecksum({ ...backing.repository, reader: backing.reader, cache }, blob);
+    await backing.analysis.ensure(blob);
   }
 
   async #mirror(blob: BlobRow): Promise<void> {

@@ -16,7 +16,8 @@ export class SignedIds {
 
   /** An expired one still says which blob it means, so that a form can keep a file where it is. */
   read(signedId: string): { blobId: string; expired: boolean } | undefined {
-    const verified = this.#tokens.verifyIgnoringExpiry("attach", signedId);
+    // Uppy hands back the whole key of an S3 form, which ends in the signed id.
+    const verified = this.#tokens.verifyIgnoringExpiry("attach", signedId.slice(signedId.lastIndexOf("/") + 1));
     return verified && { blobId: String(verified.claims[0]), expired: hasExpired(verified) };
   }
 }

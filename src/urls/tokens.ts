@@ -5,7 +5,8 @@ const VERSION = 1;
 const SIGNATURE_LENGTH = 22;
 
 /** What a token is good for. One of one purpose is worthless for any other. */
-export type Purpose = "attach" | "blob" | "variant" | "file" | "archive" | "upload" | "put" | "part" | "form";
+export type Purpose =
+  "attach" | "blob" | "variant" | "file" | "archive" | "upload" | "put" | "part" | "form" | "multipart" | "complete";
 
 export type Claim = string | number | null;
 

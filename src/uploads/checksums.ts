@@ -1,0 +1,16 @@
+import { createHash } from "node:crypto";
+import type { BlobCache } from "../blobs/cache.ts";
+import type { BlobReader } from "../blobs/reader.ts";
+import type { BlobRepository } from "../contracts/repository.ts";
+import { BlobOwes, type BlobRow } from "../contracts/rows.ts";
+
+/** Computes and records the checksum of a blob whose protocol announced none. */
+export async function recordChecksum(
+  { reader, blobs, cache }: { reader: BlobReader; blobs: BlobRepository; cache: BlobCache },
+  blob: BlobRow,
+): Promise<void> {
+  const hash = createHash("md5");
+  for await (const chunk of reader.verified(blob)) hash.update(chunk);
+  await blobs.update(blob.id, { checksum: hash.digest("base64") }, BlobOwes.checksum);
+  cache.evict(blob.id);
+}
