@@ -11,11 +11,14 @@ const read = (path) => readFileSync(join(root, path), "utf8");
 
 export const PROVIDERS = ["sqlite", "postgresql", "mysql"];
 
-/** Runs `prisma generate`, which needs no engine once this variable names any file. */
-export function prismaGenerate(schema, cwd = root) {
+export const prismaGenerate = (schema, cwd = root) => prisma("generate", schema, cwd);
+export const prismaValidate = (schema, cwd = root) => prisma("validate", schema, cwd);
+
+/** These commands need no engine once the variable names any file. */
+function prisma(command, schema, cwd) {
   const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: "1" };
   const cli = join(root, "node_modules/prisma/build/index.js");
-  return promisify(execFile)(process.execPath, [cli, "generate", "--schema", schema], { cwd, env });
+  return promisify(execFile)(process.execPath, [cli, command, "--schema", schema], { cwd, env });
 }
 
 /** The generated client for test/fixtures/records.prisma, as one file that Node can load. */
