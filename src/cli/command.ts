@@ -44,7 +44,7 @@ export function storageCommand<const Flags extends ArgsDef>(definition: {
     async run(parsed) {
       refuseUnknownFlags(name, parsed.rawArgs, flags);
       const args = parsed.args as Context<Flags>["args"];
-      const { json, config } = parsed.args as ParsedArgs<typeof SHARED_FLAGS>;
+      const { json, config } = parsed.args as { json?: boolean; config?: string };
       if (json) reserveStdout();
       const progress = new ProgressBar();
       let application: Application | undefined;

@@ -12,6 +12,7 @@ const main: CommandDef = defineCommand({
   },
   subCommands: {
     init: async () => (await import("./init/index.ts")).default,
+    clean: async () => (await import("./clean.ts")).default,
   },
 });
 

@@ -1,8 +1,11 @@
+import type { Inspection, Inventory } from "../contracts/inventory.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Repository } from "../contracts/repository.ts";
 import { PrismaAttachmentRepository } from "./attachment-repository.ts";
 import { PrismaBlobRepository } from "./blob-repository.ts";
+import { PrismaInspection } from "./inspection.ts";
 import { bareClient, type Client, providerOf } from "./internals.ts";
+import { PrismaInventory } from "./inventory.ts";
 import { PrismaRecordRepository } from "./record-repository.ts";
 import { type ModelNames, type RecordOptions, Schema } from "./schema.ts";
 import { Sql } from "./sql.ts";
@@ -20,6 +23,8 @@ export interface Database {
   schema: Schema;
   sql: Sql;
   repository: Repository;
+  inventory: Inventory;
+  inspection: Inspection;
 }
 
 /** Opens no connection. */
@@ -37,5 +42,11 @@ export function databaseOf(client: Client, { records, models, limits, logger }: 
     variants: new PrismaVariantRepository(sql),
     records: new PrismaRecordRepository(sql, schema),
   };
-  return { schema, sql, repository };
+  return {
+    schema,
+    sql,
+    inventory: new PrismaInventory(sql),
+    inspection: new PrismaInspection(sql, schema),
+    repository,
+  };
 }
