@@ -85,7 +85,7 @@ export function createStorage(core: Core): Storage {
       s3: s3Route(uploading, directUploads),
       upload_requests: uploadRequestsRoute(uploading, directUploads),
     };
-    const receive = uploading.guarded(fileUploadsRoute(directUploads));
+    const receive = uploading.guarded(fileUploadsRoute(directUploads, settings.limits));
     router.mount(urls.basePath, {
       blobs: blobsRoute(tokens, reading),
       representations: representationsRoute(tokens, variations, reading),

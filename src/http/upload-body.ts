@@ -1,16 +1,13 @@
-import { Readable } from "node:stream";
-import { Busboy, type BusboyInstance } from "@fastify/busboy";
+import type { Readable } from "node:stream";
 import { StorageError } from "../contracts/errors.ts";
 import { type Limits, limitExceeded } from "../contracts/limits.ts";
 import { countOf } from "../uploads/announcement.ts";
 import type { Incoming } from "../uploads/receiver.ts";
 import { Refusal } from "../uploads/refusal.ts";
 import type { HttpRequest } from "./exchange.ts";
+import { FormReader } from "./form-reader.ts";
 
 export type Fields = Record<string, unknown>;
-
-/** A form has the few fields that it was given, and what a client adds. */
-const FORM_LIMITS = { fields: 100, fieldSize: 16 * 1024, files: 1, parts: 101 };
 
 /** The object in `value`, or an empty one. */
 export function fieldsOf(value: unknown): Fields {
@@ -53,44 +50,29 @@ export async function readFields(request: HttpRequest, limits: Limits): Promise<
   return fieldsOf(body);
 }
 
-/** Hands `use` a form's file and the fields in front of it, under names in lower case. S3 too ignores later ones. */
+/** Hands `use` a form's file and the signed fields in front of it, named in lower case. S3 too ignores later ones. */
 export async function readForm<T>(
   request: HttpRequest,
+  limits: Limits,
   use: (fields: Map<string, string>, file: Incoming) => Promise<T>,
 ): Promise<T> {
-  const parser = parserFor(request.header("content-type") ?? "");
-  const source = Readable.from(bytesOf(request).chunks, { objectMode: false });
+  const { chunks } = bytesOf(request);
+  const release = async (): Promise<void> => void (await chunks[Symbol.asyncIterator]().return?.());
+  const reader = new FormReader({ contentType: request.header("content-type") ?? "", chunks, release }, limits);
+  const parts = reader.read()[Symbol.asyncIterator]();
+  const noFile = (cause?: unknown): never => {
+    throw new Refusal("malformed", 'The request must be a multipart form with a file in the field "file".', { cause });
+  };
   const fields = new Map<string, string>();
   try {
-    const file = await new Promise<Readable>((resolve, reject) => {
-      let stream: Readable | undefined;
-      const fail = (error: unknown): void => {
-        reject(brokeOff(error));
-        stream?.destroy(brokeOff(error));
-      };
-      source.on("error", fail);
-      parser.on("error", fail);
-      parser.on("field", (name, value) => stream || fields.set(name.toLowerCase(), value));
-      parser.on("finish", () => reject(new Refusal("malformed", 'The form needs a file in the field "file".')));
-      parser.on("file", (_, found) => {
-        stream = found.on("error", fail);
-        resolve(found);
-      });
-      source.pipe(parser);
-    });
-    return await use(fields, { chunks: chunksOf(file) });
+    for (;;) {
+      const { done, value: part } = await parts.next().catch(noFile);
+      if (done || ("stream" in part && part.name.toLowerCase() !== "file")) return noFile();
+      if ("stream" in part) return await use(fields, { chunks: chunksOf(part.stream) });
+      if (/^(key|content-type)$/i.test(part.name)) fields.set(part.name.toLowerCase(), part.value);
+    }
   } finally {
-    source.unpipe(parser).resume();
-  }
-}
-
-function parserFor(contentType: string): BusboyInstance {
-  try {
-    if (!/^multipart\/form-data/i.test(contentType)) throw new Error(`Its type is "${contentType}".`);
-    const isPartAFile = (name: string | undefined): boolean => name?.toLowerCase() === "file";
-    return new Busboy({ headers: { "content-type": contentType }, limits: FORM_LIMITS, isPartAFile });
-  } catch (cause) {
-    throw new Refusal("malformed", "The request must be a multipart/form-data form.", { cause });
+    reader.stop(undefined);
   }
 }
 
@@ -113,12 +95,8 @@ async function* chunksOf(body: Readable): AsyncGenerator<Uint8Array> {
   try {
     yield* body.iterator({ destroyOnReturn: false });
   } catch (cause) {
-    throw brokeOff(cause);
+    throw new Refusal("malformed", "The upload broke off. Send it again.", { cause });
   } finally {
     body.on("error", () => {}).resume();
   }
-}
-
-function brokeOff(cause: unknown): Refusal {
-  return new Refusal("malformed", "The upload broke off. Send it again.", { cause });
 }

@@ -72,7 +72,7 @@ export class MultipartUploads {
       return completion.complete(blob);
     }
     const service = this.#service(upload);
-    const parts = choose(await stagedParts(service, blob.id), named);
+    const parts = choose(upload, await stagedParts(service, blob.id), named);
     if (parts) return completion.complete(blob, joinedArrival(service, parts));
     // A request just like this one may have finished, and removed the parts.
     const latest = await blobs.find(blob.id);
@@ -91,7 +91,7 @@ export class MultipartUploads {
   async #join(native: Multipart, upload: Upload, named: readonly NamedPart[]): Promise<void> {
     const { blob, ticket } = upload;
     try {
-      const parts = choose(await native.listParts(ticket.key, String(ticket.uploadId)), named);
+      const parts = choose(upload, await native.listParts(ticket.key, String(ticket.uploadId)), named);
       if (!parts) throw wrongParts(blob);
       const policy = this.#parts.policyOf(ticket.target);
       if (totalSize(parts) > policy.maxSize) {
@@ -118,12 +118,17 @@ export class MultipartUploads {
   }
 }
 
-/** The named parts in order, if all have arrived and no number is left out or given twice. */
-function choose<Part extends UploadedPart>(arrived: readonly Part[], named: readonly NamedPart[]): Part[] | undefined {
+/** The named parts in order, if all have arrived and nothing of the file is left out or given twice. */
+function choose<Part extends UploadedPart>(
+  { ticket }: Upload,
+  arrived: readonly Part[],
+  named: readonly NamedPart[],
+): Part[] | undefined {
   const nameOf = ({ number, etag }: NamedPart): string => `${number}:${etag.replace(/^W\/|"/g, "")}`;
   const byName = new Map(arrived.map((part) => [nameOf(part), part]));
   const parts = named.flatMap((part) => byName.get(nameOf(part)) ?? []).sort((a, b) => a.number - b.number);
-  return parts.length === named.length && parts.every((part, index) => part.number === index + 1) ? parts : undefined;
+  const whole = parts.every((part, index) => part.number === index + 1) && totalSize(parts) >= (ticket.byteSize ?? 0);
+  return whole && parts.length === named.length ? parts : undefined;
 }
 
 function wrongParts({ filename }: BlobRow): Refusal {

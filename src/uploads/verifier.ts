@@ -86,9 +86,11 @@ export class Verifier {
       const claimed = { upload: writeTicket({ ...ticket, claimed: true }) };
       if (await blobs.swap(blob.id, { state: "pending", upload: blob.upload }, claimed)) return blob.key;
     }
-    const key = declaration && admission.placement(declaration, blob.filename).key;
+    const build = (): string | undefined => declaration && admission.placement(declaration, blob.filename).key;
+    const key = build();
     if (key === undefined) return randomKey();
-    return checkKey(key === blob.key ? key.replace(/[^/]*$/, (name) => `${randomKey()}-${name}`) : key);
+    // A `key` option that leaves out `random` would give every attempt the same key.
+    return checkKey(key === build() ? key.replace(/[^/]*$/, (name) => `${randomKey()}-${name}`) : key);
   }
 
   /** The client may have replaced the staged file between the first look at it and the copy. */

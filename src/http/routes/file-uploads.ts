@@ -1,4 +1,5 @@
 import { usualSpelling } from "../../blobs/content-type-claims.ts";
+import type { Limits } from "../../contracts/limits.ts";
 import type { DirectUploads } from "../../uploads/direct-uploads.ts";
 import { Refusal } from "../../uploads/refusal.ts";
 import { transferType } from "../../uploads/starter.ts";
@@ -8,7 +9,7 @@ import { bytesOf, readForm } from "../upload-body.ts";
 import type { UploadRoute } from "../uploading.ts";
 
 /** `PUT` and `POST files/:token`. Like the presigned URLs that they stand in for, they ask only for their token. */
-export function fileUploadsRoute({ links, receiver }: DirectUploads): UploadRoute {
+export function fileUploadsRoute({ links, receiver }: DirectUploads, limits: Limits): UploadRoute {
   async function put(request: HttpRequest, token: string): Promise<HttpResponse> {
     const upload = await links.open(token, "put", "part");
     if (upload.step === "part") {
@@ -27,7 +28,7 @@ export function fileUploadsRoute({ links, receiver }: DirectUploads): UploadRout
   async function post(request: HttpRequest, token: string): Promise<HttpResponse> {
     const upload = await links.open(token, "form");
     const { contentType, state } = upload.blob;
-    const checksum = await readForm(request, (fields, file) => {
+    const checksum = await readForm(request, limits, (fields, file) => {
       const [key, type = contentType] = [fields.get("key"), fields.get("content-type")];
       if ((key !== undefined && !links.isKeyOf(upload, key)) || (state === "pending" && type !== contentType)) {
         throw new Refusal("forbidden", "The form's fields are not the ones that were signed.");
