@@ -13,6 +13,11 @@ const main: CommandDef = defineCommand({
   subCommands: {
     init: async () => (await import("./init/index.ts")).default,
     clean: async () => (await import("./clean.ts")).default,
+    verify: async () => (await import("./verify.ts")).default,
+    regenerate: async () => (await import("./regenerate.ts")).default,
+    stats: async () => (await import("./stats.ts")).default,
+    doctor: async () => (await import("./doctor.ts")).default,
+    copy: async () => (await import("./copy.ts")).default,
   },
 });
 

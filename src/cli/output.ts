@@ -40,10 +40,10 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
   return `${count.toLocaleString("en-US")} ${count === 1 ? noun : plural}`;
 }
 
-/** Indented columns: the first to the left, the others to the right. */
+/** Columns: the first to the left, the others to the right. */
 export function table(rows: readonly (readonly (string | number)[])[]): string[] {
   const cells = rows.map((row) => row.map((cell) => cell.toLocaleString("en-US")));
   const width = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
   const align = (cell: string, column: number): string => cell[column === 0 ? "padEnd" : "padStart"](width(column));
-  return cells.map((row) => `  ${row.map(align).join("  ")}`.trimEnd());
+  return cells.map((row) => row.map(align).join("  ").trimEnd());
 }

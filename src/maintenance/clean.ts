@@ -1,7 +1,8 @@
 import type { Core } from "../core.ts";
+import { sweepMultipart } from "./multipart.ts";
 import { type OrphanReport, Orphans } from "./orphans.ts";
 import { type JobCounts, noJobs, owedJobs, runJobs } from "./owed.ts";
-import { type StrayReport, sweepMultipart, sweepStrays } from "./strays.ts";
+import { type StrayReport, sweepStaged, sweepStrays } from "./strays.ts";
 import { addTo, type Failures, newTally, type Tally, Task, type TaskOptions } from "./task.ts";
 import { sweepTemporaries } from "./temporaries.ts";
 
@@ -48,7 +49,7 @@ export async function clean(core: Core, options: CleanOptions): Promise<CleanRep
     ...(await sweepUnheld(task, before, apply)),
     ...(await sweepOwed(task, options)),
     multipartUploads: await sweepMultipart(task, before, apply),
-    temporaryFiles: await sweepTemporaries(task, before, apply),
+    temporaryFiles: (await sweepTemporaries(task, before, apply)) + (await sweepStaged(task, before, apply)),
     strayFiles: strayFiles ? await sweepStrays(task, before, apply) : null,
     ...task.outcome,
   };

@@ -32,7 +32,10 @@ export async function* owedJobs(core: Core, names: readonly JobName[] = JOB_NAME
     yield rows.flatMap(({ id, state, held }) => {
       if (owed & BlobOwes.purge && !held) return job(true, "purge", id);
       if (state !== "ready") return [];
-      return [...job(owed & BlobOwes.analysis, "analyze", id), ...job(owed & BlobOwes.mirror, "mirror", id)];
+      return [
+        ...job(owed & (BlobOwes.analysis | BlobOwes.checksum), "analyze", id),
+        ...job(owed & BlobOwes.mirror, "mirror", id),
+      ];
     });
   }
 }
