@@ -28,11 +28,12 @@ export type {
   StoredBlob,
   UrlOptions,
 } from "./contracts/objects.ts";
-export type { Queue } from "./contracts/queue.ts";
+export type { Queue, Worker } from "./contracts/queue.ts";
 export type { Service } from "./contracts/service.ts";
 export type { Source, SourceOptions } from "./contracts/source.ts";
 export type { Transformations } from "./contracts/transformations.ts";
 export type { AttachedExtension, BlobWhere, ManyInput, OneInput } from "./database/types.ts";
+export type { WorkerOptions } from "./jobs/work-options.ts";
 export type { Storage } from "./storage.ts";
 export type { DirectUploadConfig, UploadContext } from "./uploads/settings.ts";
 

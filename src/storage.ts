@@ -3,7 +3,7 @@ import { type Serialized, serialize } from "./api/serialize.ts";
 import type { StorageEvents } from "./contracts/events.ts";
 import type { PendingFilter } from "./contracts/ingestion.ts";
 import type { Attachable, Attachment, StoredBlob } from "./contracts/objects.ts";
-import type { Worker, WorkOptions } from "./contracts/queue.ts";
+import type { Worker } from "./contracts/queue.ts";
 import type { Core } from "./core.ts";
 import { PrismaPendingRepository } from "./database/pending-repository.ts";
 import { createParseForm, type ParseForm } from "./http/form.ts";
@@ -22,6 +22,8 @@ import { uploadRequestsRoute } from "./http/routes/upload-requests.ts";
 import { Sender } from "./http/sender.ts";
 import { Uploading } from "./http/uploading.ts";
 import { toResponse, WebRequest } from "./http/web.ts";
+import type { WorkerOptions } from "./jobs/work-options.ts";
+import { Workers } from "./jobs/workers.ts";
 import type { UploadTarget } from "./uploads/targets.ts";
 
 /** `prisma.$storage`. Every member can be passed around on its own. */
@@ -56,11 +58,11 @@ export interface Storage {
   purgeUnattached(options?: { olderThan?: number | undefined }): Promise<number>;
   /** Listens to an event. The result stops listening. */
   on<Name extends keyof StorageEvents>(event: Name, listener: (event: StorageEvents[Name]) => unknown): () => void;
-  /** Runs the queue's jobs in this process. */
-  work(options?: WorkOptions): Promise<Worker>;
+  /** Runs the queue's jobs in this process, and whatever else the tables owe. It keeps the process alive until it stops. */
+  work(options?: WorkerOptions): Promise<Worker>;
   /** Resolves when no job is left. */
   drain(): Promise<void>;
-  /** Lets running jobs end, and closes the connections of the queue and the services. `$disconnect` calls it. */
+  /** Stops workers, lets running jobs end, and closes the queue and the services. `$disconnect` calls it. */
   close(): Promise<void>;
 }
 
@@ -73,7 +75,7 @@ export interface Internals {
 }
 
 export function createStorage(core: Core): Storage {
-  const { settings, tokens, cache, shelf, variations, reader, serviceUrls, uploads, events, queue, services } = core;
+  const { settings, tokens, cache, shelf, variations, reader, serviceUrls, uploads, events, services } = core;
   const { directUploads } = core;
   const { logger, authorize, routes, urls } = settings;
   const sender = new Sender({ reader, serviceUrls, inlineTypes: urls.inlineTypes });
@@ -97,6 +99,7 @@ export function createStorage(core: Core): Storage {
     });
   }
 
+  const workers = new Workers(core);
   const storage: Storage = {
     upload: (file, options) => uploads.upload(file, { service: options?.service }),
     findSigned: (signedId) => uploads.findSigned(signedId),
@@ -112,10 +115,10 @@ export function createStorage(core: Core): Storage {
     pending: (filter) => findPending(core, new PrismaPendingRepository(core.database.sql), filter),
     purgeUnattached: (options) => uploads.purgeUnattached(options),
     on: (event, listener) => events.on(event, listener),
-    work: (options) => queue.work(options ?? {}, () => {}),
-    drain: () => queue.drain(),
+    work: (options) => workers.start(options),
+    drain: () => workers.drain(),
     async close() {
-      await queue.close();
+      await workers.close();
       await services.close();
     },
   };

@@ -17,8 +17,8 @@ export interface CleanOptions extends TaskOptions {
   /** Without it nothing changes, and the report says what would. */
   apply: boolean;
   strayFiles?: boolean | undefined;
-  /** Whether owed jobs run here, which is the default, or go to the queue. */
-  owedWork?: "run" | "queue" | undefined;
+  /** Whether owed jobs run here, which is the default, or are left to the sweeps of a worker. */
+  owedWork?: "run" | "leave" | undefined;
 }
 
 export interface CleanReport extends Failures {
@@ -29,7 +29,7 @@ export interface CleanReport extends Failures {
   abandonedUploads: Tally;
   /** The jobs that were found owed. */
   owed: JobCounts;
-  /** How many of them were neither done nor queued. */
+  /** How many of them were not done. */
   stillOwed: number;
   multipartUploads: number;
   temporaryFiles: number;
@@ -55,11 +55,11 @@ export async function clean(core: Core, options: CleanOptions): Promise<CleanRep
   };
 }
 
-async function sweepOrphans(task: Task, { apply, owedWork }: CleanOptions): Promise<OrphanReport> {
+async function sweepOrphans(task: Task, { apply }: CleanOptions): Promise<OrphanReport> {
   const orphans = new Orphans(task);
   for await (const blobIds of orphans.sweep(apply)) {
     // This keeps a queue in this process from piling up. A purge that fails stays owed, and is reported as such.
-    if (owedWork !== "queue") await task.each(new Set(blobIds), (id) => task.core.purger.purge(id).catch(() => {}));
+    await task.each(new Set(blobIds), (id) => task.core.purger.purge(id).catch(() => {}));
   }
   return orphans.report;
 }
@@ -89,15 +89,7 @@ async function sweepOwed(task: Task, options: CleanOptions): Promise<Pick<CleanR
     if (task.stopped) break;
     for (const { name } of jobs) report.owed[name]++;
     report.stillOwed += jobs.length;
-    if (!options.apply || jobs.length === 0) continue;
-    if (options.owedWork !== "queue") {
-      report.stillOwed -= (await runJobs(task, jobs)).length;
-      continue;
-    }
-    await task.attempt("queueing owed work", async () => {
-      await task.core.queue.add(jobs);
-      report.stillOwed -= jobs.length;
-    });
+    if (options.apply && options.owedWork !== "leave") report.stillOwed -= (await runJobs(task, jobs)).length;
   }
   return report;
 }

@@ -64,7 +64,7 @@ export class Consumer {
 
   async #process(name: JobName, entry: BullJob<Job>): Promise<void> {
     const { driver, runner } = this.#parts;
-    const failure = await this.#lanes[LANES[name]](() => {
+    const failure = await this.#lanes[LANES[name]](async () => {
       if (this.#stopped) return "unstarted" as const;
       const running = attempt(runner, entry.data, entry.attemptsMade + 1, entry.opts.attempts ?? 1);
       this.#running.add(running);
