@@ -105,7 +105,7 @@ export function createCore(settings: Settings, database: Database, models: Recor
   const linker = new Linker({ ...common, declarations, store, purger, renderer });
   const attacher = new Attacher({ ...common, admission, signedBlobs, linker, store });
   const directUploads = createDirectUploads({
-    ...{ ...common, tokens, urls, signedIds, store, purger, admission, attacher },
+    ...{ ...common, tokens, urls, signedIds, store, reader, purger, admission, attacher },
     ...{ targets, policyOf, verifier, lifetime: settings.directUploads.expiresIn },
   });
 

@@ -19,7 +19,7 @@ export interface DirectUploads {
 
 type PartsOf<Step extends new (parts: never) => unknown> = ConstructorParameters<Step>[0];
 type Parts = Omit<
-  PartsOf<typeof UploadLinks> & PartsOf<typeof Starter> & PartsOf<typeof Completion>,
+  PartsOf<typeof UploadLinks> & PartsOf<typeof Starter> & PartsOf<typeof Completion> & PartsOf<typeof Receiver>,
   "links" | "completion"
 >;
 

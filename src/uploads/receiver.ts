@@ -1,9 +1,12 @@
 import { createHash } from "node:crypto";
 import { servingHeaders } from "../blobs/headers.ts";
+import type { BlobReader } from "../blobs/reader.ts";
 import type { Services } from "../blobs/services.ts";
 import type { BlobRepository } from "../contracts/repository.ts";
+import type { BlobRow } from "../contracts/rows.ts";
 import type { PutOptions } from "../contracts/service.ts";
 import { putAll } from "./arrival.ts";
+import { checksumOf } from "./checksums.ts";
 import type { Completion } from "./completion.ts";
 import type { PolicyOf } from "./policy.ts";
 import { alreadyFinished, notAsAnnounced, unknownUpload } from "./refusal.ts";
@@ -19,6 +22,7 @@ export interface Incoming {
 
 interface Parts {
   services: Services;
+  reader: BlobReader;
   blobs: BlobRepository;
   completion: Completion;
   policyOf: PolicyOf;
@@ -35,22 +39,21 @@ export class Receiver {
 
   /** A whole file. Gives its checksum. A finished upload takes its own bytes again, for a client that retries. */
   async file(upload: Upload, incoming: Incoming): Promise<string> {
-    const { completion, policyOf } = this.#parts;
+    const { completion, reader, policyOf } = this.#parts;
     const { blob, ticket } = upload;
     const policy = policyOf(ticket.target);
     let checksum = "";
     const chunks = checked(incoming, this.#sizeGuard(upload, 0), (byteSize, found) => {
       checksum = found;
       if (byteSize !== (ticket.byteSize ?? byteSize)) throw notAsAnnounced(blob.filename, "size");
-      if (blob.state === "ready" && !ticket.pinned && found !== blob.checksum) throw alreadyFinished(blob.filename);
-      if (found !== (blob.checksum ?? found)) throw notAsAnnounced(blob.filename, "checksum");
+      if (ticket.pinned && found !== blob.checksum) throw notAsAnnounced(blob.filename, "checksum");
       if (byteSize < policy.minSize) policy.check({ ...blob, byteSize });
     });
     if (blob.state === "ready") for await (const _ of chunks);
-    else if (!(await this.#stage(upload, ticket.key, chunks, ticket.byteSize))) {
-      return this.#expectSame(upload, checksum);
-    }
-    if (ticket.target?.recordId !== undefined && !ticket.completes) await completion.complete(blob);
+    const latest = blob.state === "ready" ? blob : await this.#stage(upload, ticket.key, chunks, ticket.byteSize);
+    if (latest.state === "ready" && checksum !== (await checksumOf(reader, latest)))
+      throw alreadyFinished(blob.filename);
+    if (ticket.target?.recordId !== undefined && !ticket.completes) await completion.complete(latest);
     return checksum;
   }
 
@@ -63,7 +66,8 @@ export class Receiver {
     const earlier = await stagedParts(service, blob.id);
     const { key, etag } = newPart(blob.id, number);
     const chunks = checked(incoming, this.#sizeGuard(upload, othersOf(earlier)), () => {});
-    if (!(await this.#stage(upload, key, chunks, incoming.length))) throw alreadyFinished(blob.filename);
+    if ((await this.#stage(upload, key, chunks, incoming.length)).state !== "pending")
+      throw alreadyFinished(blob.filename);
     try {
       // Parts that came at the same time did not see each other.
       const parts = new Map((await stagedParts(service, blob.id)).map((part) => [part.number, part]));
@@ -85,27 +89,21 @@ export class Receiver {
     };
   }
 
-  /** False, and nothing stays, where the upload was finished while the bytes came in. */
+  /** Gives the row as it is afterwards. Nothing stays where the upload ended while the bytes came in. */
   async #stage(
     { blob, ticket }: Upload,
     key: string,
     chunks: AsyncIterable<Uint8Array>,
     byteSize: number | undefined,
-  ): Promise<boolean> {
+  ): Promise<BlobRow> {
     const { services, blobs, inlineTypes } = this.#parts;
     const service = receivingService(services, blob.serviceName);
     const options: PutOptions = { ...servingHeaders(blob, "attachment", inlineTypes), byteSize, sdk: ticket.sdk };
     await putAll(service, key, chunks, options);
     const latest = await blobs.find(blob.id);
-    if (latest?.state === "pending") return true;
-    await service.delete(key);
+    if (latest?.state !== "pending") await service.delete(key);
     if (!latest) throw unknownUpload();
-    return false;
-  }
-
-  async #expectSame({ blob }: Upload, checksum: string): Promise<string> {
-    if ((await this.#parts.blobs.find(blob.id))?.checksum === checksum) return checksum;
-    throw alreadyFinished(blob.filename);
+    return latest;
   }
 }
 

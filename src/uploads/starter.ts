@@ -1,9 +1,11 @@
 import type { Admission } from "../attachments/admission.ts";
+import type { Declaration } from "../attachments/declarations.ts";
 import { UNKNOWN_TYPE } from "../blobs/content-type-claims.ts";
 import { servingHeaders } from "../blobs/headers.ts";
 import { checkKey, randomKey } from "../blobs/keys.ts";
 import type { Services } from "../blobs/services.ts";
 import type { BlobStore } from "../blobs/store.ts";
+import { ValidationError } from "../contracts/errors.ts";
 import type { Repository } from "../contracts/repository.ts";
 import type { BlobRow } from "../contracts/rows.ts";
 import type { SdkOptions, Service, SignedPost, SignedPut } from "../contracts/service.ts";
@@ -35,7 +37,7 @@ interface Draft extends Started {
   options: { contentType: string; contentDisposition: string; expiresIn: number; sdk: SdkOptions | undefined };
 }
 
-interface Parts extends Pick<Repository, "blobs" | "records"> {
+interface Parts extends Pick<Repository, "blobs" | "attachments" | "records"> {
   services: Services;
   store: BlobStore;
   admission: Admission;
@@ -108,7 +110,8 @@ export class Starter {
     const { services, store, admission, signedIds, links, policyOf, inlineTypes } = this.#parts;
     const policy = policyOf(target);
     policy.check(file);
-    if (target?.recordId !== undefined) await this.#expectRecord(target.model, target.recordId);
+    if (policy.declaration && target?.recordId !== undefined)
+      await this.#expectRoom(policy.declaration, target.recordId, file);
 
     const placement = policy.declaration && admission.placement(policy.declaration, file.filename);
     const serviceName = placement?.serviceName ?? services.defaultName;
@@ -123,9 +126,16 @@ export class Starter {
     };
   }
 
-  async #expectRecord(model: string, recordId: string): Promise<void> {
-    if ((await this.#parts.records.existing(model, [recordId])).has(recordId)) return;
-    throw new Refusal("unknown", "The record that this file is for does not exist.");
+  /** The record must exist and be able to take the file. Attaching judges that again, under a lock. */
+  async #expectRoom(declaration: Declaration, recordId: string, { byteSize = 0 }: Announcement): Promise<void> {
+    const { records, attachments } = this.#parts;
+    const { model, recordType, name, many, rules } = declaration;
+    if (!(await records.existing(model, [recordId])).has(recordId)) {
+      throw new Refusal("unknown", "The record that this file is for does not exist.");
+    }
+    const held = many && rules.needsSet ? await attachments.ofRecords(recordType, [recordId], name) : [];
+    const issues = rules.ofPartOfSet([...held.map(({ blob }) => blob.byteSize), byteSize]);
+    if (issues.length > 0) throw new ValidationError(issues, model);
   }
 
   async #insert({ blob, ticket, signedId }: Draft, changes: Partial<Ticket>): Promise<Started> {

@@ -111,10 +111,15 @@ export async function uploadApp({ directUploads = {}, config = {}, avatar = {}, 
   };
   return {
     ...{ ...app, post, announce, put, submit, params, inParts, clients },
+    /** The default service. */
+    vault: app.services[config.service ?? "local"],
     avatarUrl: (id = undefined) => app.storage.uploadUrl({ model: "User", name: "avatar", id }),
     imagesUrl: (id = undefined) => app.storage.uploadUrl({ model: "Message", name: "images", id }),
     userWith: (avatar) => app.prisma.user.create({ data: { avatar } }),
   };
 }
+
+export const appOn = (vault, options = {}) =>
+  uploadApp({ ...options, config: { service: "vault", services: { vault }, ...options.config } });
 
 export const CLIENTS = ["rails", "completing", "api", "uppy", "multipart"];

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { imageFile, md5 } from "../support/app.ts";
 import { accepted, bytesOf, CLIENTS, keysOf, MB, UNBOUND } from "./clients.ts";
 
-/** What every service and database must do. `start` gives an `uploadApp` whose default service is its `vault`. */
+/** What every service and database must do. `start` gives an `uploadApp`. */
 export function testEveryClient(start) {
   test("every client's file is attached by its signed id, or on completion, and comes back identical", async () => {
     const app = await start();
