@@ -80,7 +80,7 @@ export function createStorage(core: Core): Storage {
   const { logger, authorize, routes, urls } = settings;
   const sender = new Sender({ reader, serviceUrls, inlineTypes: urls.inlineTypes });
   const reading = new Reading({ backing: core, cache, shelf, sender, authorize });
-  const router = new Router(logger);
+  const router = new Router(logger, core.urls.hostPath);
   if (routes) {
     const uploading = new Uploading({ ...settings, targets: directUploads.targets });
     const protocols = {

@@ -15,7 +15,10 @@ import type { DirectUploadConfig } from "../uploads/settings.ts";
 export interface UrlConfig {
   /** Where the routes are. `/storage` by default. */
   basePath?: string | undefined;
-  /** Put in front of every URL, such as a CDN's. A function is not asked about ZIP URLs. */
+  /**
+   * Put in front of every URL, such as a CDN's. A path in it, or alone, is the application's prefix behind a proxy:
+   * redirects and uploads get it too. A function is asked about neither of these, nor about ZIP URLs.
+   */
   host?: string | ((blob: StoredBlob) => string | undefined) | undefined;
   /** `"redirect"` by default. */
   mode?: "redirect" | "proxy" | undefined;

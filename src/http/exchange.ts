@@ -5,6 +5,8 @@ export interface HttpRequest {
   readonly method: string;
   /** The path and the query, still percent-encoded. */
   readonly target: string;
+  /** What the client must put in front of a route's path, where the router has found a mount or a proxy. */
+  prefix?: string;
   /** By its name in lower case. */
   header(name: string): string | undefined;
   /** The unread body. */

@@ -7,15 +7,22 @@ import type { Router } from "./router.ts";
 /** A handler for `node:http`, Express and Nest. Without `next`, other paths get a 404. */
 export type Middleware = (request: IncomingMessage, response: ServerResponse, next?: (error?: unknown) => void) => void;
 
-type Incoming = IncomingMessage & { originalUrl?: string; body?: unknown; protocol?: string };
+type Incoming = IncomingMessage & { originalUrl?: string; baseUrl?: string; body?: unknown; rawBody?: unknown };
 
 export class NodeRequest implements HttpRequest {
   readonly target: string;
   readonly native: unknown;
   readonly #incoming: Incoming;
+  readonly #body: Readable;
   #web: Request | undefined;
 
-  constructor(incoming: Incoming, target: string = incoming.url ?? "/", native: unknown = incoming) {
+  constructor(
+    incoming: Incoming,
+    target: string = incoming.url ?? "/",
+    native: unknown = incoming,
+    body: Readable = incoming,
+  ) {
+    this.#body = body;
     this.#incoming = incoming;
     this.target = target;
     this.native = native;
@@ -26,7 +33,10 @@ export class NodeRequest implements HttpRequest {
   }
 
   get parsedBody(): unknown {
-    return this.#incoming.readableEnded ? this.#incoming.body : undefined;
+    const { readableEnded, body, rawBody } = this.#incoming;
+    if (!readableEnded) return undefined;
+    // Nest's `rawBody` option and Cloud Functions keep the bytes beside what they parsed.
+    return rawBody instanceof Uint8Array ? rawBody : body;
   }
 
   header(name: string): string | undefined {
@@ -35,14 +45,18 @@ export class NodeRequest implements HttpRequest {
   }
 
   body(): Readable {
-    return this.#incoming;
+    return this.#body;
   }
 
   web(): Request {
     if (this.#web) return this.#web;
-    const { headers, socket, protocol, originalUrl } = this.#incoming;
+    const { headers, socket, originalUrl } = this.#incoming;
+    // Express and Fastify give a proxy's scheme and host only where the application trusts that proxy.
+    const { protocol, hostname } = this.native as { protocol?: string; hostname?: string };
+    const forwarded = this.header("x-forwarded-host")?.split(",")[0]?.trim();
+    const host = hostname && forwarded?.replace(/:\d+$/, "") === hostname ? forwarded : headers.host;
     const scheme = protocol ?? ("encrypted" in (socket ?? {}) ? "https" : "http");
-    const claimed = `${scheme}://${headers.host ?? headers[":authority"]}`;
+    const claimed = `${scheme}://${host ?? headers[":authority"]}`;
     const origin = URL.canParse(claimed) ? new URL(claimed).origin : "http://localhost";
     const names = Object.keys(headers).filter((name) => !name.startsWith(":"));
     this.#web = new Request(origin + (originalUrl ?? this.target), {
@@ -55,14 +69,13 @@ export class NodeRequest implements HttpRequest {
 
 export function createMiddleware(router: Router, logger: Logger): Middleware {
   return (incoming: Incoming, response, next) => {
-    // Under a mount, `url` has lost the prefix, which `basePath` may or may not include.
-    for (const target of [incoming.originalUrl, incoming.url]) {
-      const answer = target !== undefined && router.match(target);
-      if (!answer) continue;
-      void answer(new NodeRequest(incoming, target)).then((result) => send(response, result, logger));
-      return;
-    }
-    if (next) next();
+    // Under a mount, `url` has lost its start. After a rewrite, it is all that counts.
+    const { url = "/", originalUrl = url } = incoming;
+    const whole = incoming.baseUrl ? incoming.baseUrl + url : originalUrl;
+    const target = whole.endsWith(url) ? whole : url;
+    const answer = router.match(target, target.length - url.length);
+    if (answer) void answer(new NodeRequest(incoming, target)).then((result) => send(response, result, logger));
+    else if (next) next();
     else void send(response, notFound(), logger);
   };
 }

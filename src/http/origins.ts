@@ -42,7 +42,7 @@ export function preflightHeaders(request: HttpRequest): Record<string, string> {
 
 /** A path of this server as a whole URL, which pages of other origins and API clients need. */
 export function absolute(request: HttpRequest, url: string): string {
-  return url.startsWith("/") ? ownOrigin(request) + url : url;
+  return url.startsWith("/") ? ownOrigin(request) + (request.prefix ?? "") + url : url;
 }
 
 /** A page of this server knows its public address better than the headers that a proxy may have changed. */

@@ -61,7 +61,11 @@ export class Sender {
       "content-length": String(range ? range.end - range.start + 1 : blob.byteSize),
       "accept-ranges": "bytes",
     };
-    if (range) headers["content-range"] = `bytes ${range.start}-${range.end}/${blob.byteSize}`;
+    if (range) {
+      headers["content-range"] = `bytes ${range.start}-${range.end}/${blob.byteSize}`;
+      // Compressing middleware would otherwise encode the part, and its range would no longer be true.
+      headers["cache-control"] += ", no-transform";
+    }
     if (isActiveType(blob.contentType))
       headers["content-security-policy"] = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
     const body = request.method === "HEAD" ? undefined : await this.#parts.reader.stream(blob, range);

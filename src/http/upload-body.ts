@@ -20,17 +20,21 @@ export function bytesOf(request: HttpRequest): Incoming {
   if (parsedBody === undefined) {
     return { chunks: chunksOf(request.body()), length: countOf(request.header("content-length")) };
   }
-  if (typeof parsedBody !== "string" && !(parsedBody instanceof Uint8Array)) {
+  const bytes = typeof parsedBody === "string" ? encodedAsSent(parsedBody, request) : parsedBody;
+  if (!(bytes instanceof Uint8Array)) {
     throw new StorageError(
       "INVALID_CONFIG",
       "A body parser has used up the bytes of an upload. Mount storage.middleware in front of it.",
     );
   }
-  const bytes = typeof parsedBody === "string" ? Buffer.from(parsedBody) : parsedBody;
-  async function* whole(): AsyncGenerator<Uint8Array> {
-    yield bytes;
-  }
-  return { chunks: whole(), length: bytes.length };
+  return { chunks: Readable.from([bytes]), length: bytes.length };
+}
+
+/** A text parser drops a byte order mark, which can be put back, and replaces what is not UTF-8, which cannot. */
+function encodedAsSent(text: string, request: HttpRequest): Uint8Array | undefined {
+  if (text.includes("\ufffd")) return undefined;
+  const sent = request.header("content-encoding") ? undefined : countOf(request.header("content-length"));
+  return [text, `\ufeff${text}`].map((one) => Buffer.from(one)).find(({ length }) => length === (sent ?? length));
 }
 
 /** A JSON object, or the fields of a URL-encoded form. */

@@ -5,6 +5,7 @@ import { type Claim, nowSeconds, type Purpose, type Tokens, type Verified } from
 
 export interface UrlSettings {
   basePath: string;
+  host?: unknown;
   mode: "redirect" | "proxy";
   expiresIn: number | null;
   sanitizeFilename(filename: string): string;
@@ -22,10 +23,13 @@ export interface ReadGrant {
 export class UrlBuilder {
   readonly #tokens: Tokens;
   readonly #settings: UrlSettings;
+  /** The path in `urls.host`: the prefix under which clients reach the application. */
+  readonly hostPath: string;
 
   constructor(tokens: Tokens, settings: UrlSettings) {
     this.#tokens = tokens;
     this.#settings = settings;
+    this.hostPath = typeof settings.host === "string" ? origin(settings.host).replace(/^[^/]*\/\/[^/]*/, "") : "";
   }
 
   blob(blobId: string, filename: string, options: UrlOptions): string {
@@ -56,7 +60,7 @@ export class UrlBuilder {
 
   /** A URL from a path below `basePath`. */
   route(path: string, host?: string): string {
-    return `${host ? origin(host) : ""}${this.#settings.basePath}/${path}`;
+    return `${host ? origin(host) : this.hostPath}${this.#settings.basePath}/${path}`;
   }
 
   /** Checks the options, and fills in the defaults. */
@@ -109,7 +113,7 @@ export function pathSegment(filename: string): string {
 
 function origin(host: string): string {
   const trimmed = host.endsWith("/") ? host.slice(0, -1) : host;
-  return trimmed.includes("//") ? trimmed : `https://${trimmed}`;
+  return /^\/|^$|\/\//.test(trimmed) ? trimmed : `https://${trimmed}`;
 }
 
 function invalid(option: string, value: unknown, wanted: string): StorageError {
