@@ -1,4 +1,4 @@
-import type { Readable } from "node:stream";
+import { Readable } from "node:stream";
 import { StorageError } from "../contracts/errors.ts";
 import { type Limits, limitExceeded } from "../contracts/limits.ts";
 import { countOf } from "../uploads/announcement.ts";

@@ -308,7 +308,7 @@ test("with routes: false nothing is mounted, and respond serves from the applica
   expect((await respond(user.avatar, { mode: "redirect" })).status).toBe(200);
   expect((await respond(null)).status).toBe(404);
   const part = await respond(avatar.blob, { disposition: "attachment" }, { headers: { range: "bytes=1-3" } });
-  expect([await part.text(), part.headers.get("cache-control")]).toEqual(["PNG", "private, no-cache"]);
+  expect([await part.text(), part.headers.get("cache-control")]).toEqual(["PNG", "private, no-cache, no-transform"]);
 
   app.server
     .removeAllListeners("request")
