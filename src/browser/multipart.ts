@@ -14,6 +14,8 @@ import {
 
 const PART_SIZE = 8 * 1024 ** 2;
 const MAX_PARTS = 10_000;
+/** The server reads the whole file back to verify a checksum, and a proxy would not wait for more. */
+const LARGEST_VERIFIED = 1024 ** 3;
 
 /** Uploads a file in parallel parts, and goes on where an earlier call for the same bytes stopped. */
 export async function uploadInParts(transfer: Transfer): Promise<BlobAttributes> {
@@ -63,7 +65,8 @@ function routeOf({ application }: Transfer, { key, uploadId }: OpenUpload, rest 
 }
 
 async function open({ application, announced, signal, retries }: Transfer): Promise<OpenUpload> {
-  const { filename, content_type: type, byte_size, checksum } = announced;
+  const { filename, content_type: type, byte_size } = announced;
+  const checksum = byte_size <= LARGEST_VERIFIED ? announced.checksum : undefined;
   const call = { json: { filename, type, byte_size, checksum }, signal };
   const { key, uploadId } = await retrying(retries, signal, () =>
     application.call<OpenUpload>("POST", application.route("s3/multipart"), call),

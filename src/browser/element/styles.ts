@@ -10,7 +10,7 @@ const LOOK = `
 :host([hidden]),[hidden]{display:none!important}
 :host(:disabled){opacity:.55}
 *{box-sizing:border-box}
-[part~=zone]{position:relative;display:grid;justify-items:center;align-content:center;gap:.2em;padding:1.6em 1em;text-align:center;border:1.5px dashed var(--line);border-radius:var(--radius);transition:border-color .15s,background-color .15s}
+[part~=zone]{position:relative;display:grid;justify-items:center;align-content:center;gap:.2em;padding:1.6em 1em;text-align:center;border:2px dashed var(--line);border-radius:var(--radius);transition:border-color .15s,background-color .15s}
 [part~=dragging],[part~=zone]:has(:enabled:hover){border-color:var(--accent);background:color-mix(in srgb,var(--accent) 8%,transparent)}
 [part~=zone]:has(:focus-visible),button:focus-visible{outline:2px solid var(--accent);outline-offset:2px}
 [part~=zone]>svg{width:1.9em;height:1.9em;margin-bottom:.3em;color:var(--accent)}
