@@ -40,8 +40,11 @@ export interface Worker {
 
 /** A worker as a queue gives it. */
 export interface QueueWorker extends Worker {
-  /** Takes owed work that was found in the tables, in place of `add`. Skips a job that is waiting or running. */
-  requeue?(jobs: readonly Job[]): Promise<void>;
+  /**
+   * Takes owed work that was found in the tables, in place of `add`. Skips a job that is waiting or running, and
+   * asks `isDue` as late as it can, since a job may fail for good meanwhile.
+   */
+  requeue?(jobs: readonly Job[], isDue: (job: Job) => boolean): Promise<void>;
 }
 
 /** A queue as one storage uses it. */

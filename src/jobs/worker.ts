@@ -76,8 +76,8 @@ export class OwedWorker implements Worker {
   }
 
   async #requeue(jobs: readonly Job[]): Promise<void> {
-    const due = jobs.filter((job) => !this.#resting.has(job));
-    if (due.length > 0) await (this.#taker.requeue?.(due) ?? this.#core.queue.add(due));
+    const isDue = (job: Job): boolean => !this.#resting.has(job);
+    if (jobs.some(isDue)) await (this.#taker.requeue?.(jobs, isDue) ?? this.#core.queue.add(jobs.filter(isDue)));
   }
 
   async #clean({ every, olderThan, strayFiles }: CleanSchedule): Promise<number> {

@@ -1,5 +1,5 @@
 import { JOB_NAMES, type Job, type JobName } from "../contracts/queue.ts";
-import { AttachmentOwes, BlobOwes } from "../contracts/rows.ts";
+import { AttachmentOwes, BlobOwes, tombstoneId } from "../contracts/rows.ts";
 import type { Core } from "../core.ts";
 import { type Failures, Task, type TaskOptions } from "./task.ts";
 
@@ -30,6 +30,8 @@ export async function* owedJobs(core: Core, names: readonly JobName[] = JOB_NAME
   }
   for await (const [owed, rows] of owing(BlobOwes, (...page) => inventory.owingBlobs(...page))) {
     yield rows.flatMap(({ id, state, held }) => {
+      // Under its blob's id, so that it is the twin of the job which began the purge.
+      if (state === "purging") return job(true, "purge", id.slice(tombstoneId("").length));
       if (owed & BlobOwes.purge && !held) return job(true, "purge", id);
       if (state !== "ready") return [];
       return [

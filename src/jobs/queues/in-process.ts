@@ -32,8 +32,8 @@ class InProcessQueue implements QueueConnection {
     const stopping = new AbortController();
     const intake = createLanes(concurrency && 2 * concurrency);
     const taken = new Set<Promise<void>>();
-    const take = async (job: Job): Promise<void> => {
-      if (stopping.signal.aborted || this.#latest.has(jobKey(job))) return;
+    const take = async (job: Job, isDue: (job: Job) => boolean): Promise<void> => {
+      if (stopping.signal.aborted || this.#latest.has(jobKey(job)) || !isDue(job)) return;
       const run = this.#start(job, stopping.signal);
       taken.add(run);
       await run;
@@ -41,7 +41,8 @@ class InProcessQueue implements QueueConnection {
     };
     if (concurrency) this.#widen(concurrency);
     return {
-      requeue: async (jobs) => void (await Promise.all(jobs.map((job) => intake[LANES[job.name]](take, job)))),
+      requeue: async (jobs, isDue) =>
+        void (await Promise.all(jobs.map((job) => intake[LANES[job.name]](take, job, isDue)))),
       stop: async () => {
         stopping.abort();
         for (const { stop, end } of this.#backoffs) if (stop?.aborted) end(false);

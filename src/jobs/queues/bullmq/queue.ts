@@ -34,7 +34,10 @@ export class BullmqQueue implements QueueConnection {
     const parts = { driver: await this.#load(), settings: this.#settings, runner: this.#runner, onConnect };
     const consumer = new Consumer(parts, options);
     return {
-      requeue: async (jobs) => void (await this.#use((link) => link.add(jobs, false))),
+      requeue: async (jobs, isDue) => {
+        await this.check();
+        await this.#use((link) => link.add(jobs.filter(isDue), false));
+      },
       stop: () => consumer.stop(),
     };
   }
