@@ -95,7 +95,8 @@ async function run(
   const path = findProgram(program, context);
   if (!path) throw missing(program);
   const fluent = await importOptional("Reading video and audio", ["fluent-ffmpeg"], () => import("fluent-ffmpeg"));
-  const command = fluent.default() as Command;
+  // Its default for `presets` reads `__dirname`, which an ESM bundle lacks.
+  const command = fluent.default({ presets: "." }) as Command;
   command._getFfmpegPath = (done) => done(null, path);
   const { signal } = context;
   if (signal.aborted) throw timeExceeded(source, context);

@@ -8,9 +8,13 @@ import { join } from "node:path";
 export function resolveFile(request: string): string | undefined {
   for (const base of [import.meta.url, join(process.cwd(), "package.json")]) {
     try {
-      // Through Reflect, because bundlers rewrite a `createRequire` that they can see.
-      return (Reflect.apply(createRequire, undefined, [base]) as NodeJS.Require).resolve(request);
+      return requireFrom(base).resolve(request);
     } catch {}
   }
   return undefined;
+}
+
+/** Through Reflect, because bundlers rewrite a `createRequire` that they can see. */
+export function requireFrom(path: string): NodeJS.Require {
+  return Reflect.apply(createRequire, undefined, [path]);
 }

@@ -1,6 +1,7 @@
 import type sharp from "sharp";
 import { importOptional } from "../src/contracts/errors.ts";
 import type { MediaSettings } from "../src/contracts/media.ts";
+import { requireFrom, resolveFile } from "./package-files.ts";
 
 export type SharpFactory = typeof sharp;
 
@@ -8,8 +9,19 @@ let loaded: SharpFactory | undefined;
 
 /** Loads sharp on first use. Its process-wide settings belong to the application and stay as they are. */
 export async function loadSharp(): Promise<SharpFactory> {
-  loaded ??= (await importOptional("Processing images", ["sharp"], () => import("sharp"))).default;
+  loaded ??= await importOptional("Processing images", ["sharp"], importSharp);
   return loaded;
+}
+
+/** A copy that was bundled may not find its native part, while the installed one does. */
+async function importSharp(): Promise<SharpFactory> {
+  try {
+    return (await import("sharp")).default;
+  } catch (error) {
+    const installed = resolveFile("sharp");
+    if (!installed) throw error;
+    return requireFrom(installed)(installed);
+  }
 }
 
 /** sharp takes no signal, but stops by itself after a whole number of seconds. */

@@ -1,5 +1,5 @@
 import type * as Sdk from "@azure/storage-blob";
-import { importOptional } from "../../src/contracts/errors.ts";
+import { missingPackage } from "../../src/contracts/errors.ts";
 import { type Call, createCall, type Diagnosis, onFirstUse } from "../shared/calls.ts";
 import { type Identity, serviceFailure } from "../shared/failures.ts";
 import { checkKey, folderPrefix, invalidKey } from "../shared/keys.ts";
@@ -58,8 +58,7 @@ export function connect(options: AzureOptions): Connection {
 
   const open = onFirstUse(async (): Promise<Clients> => {
     const name = required(self, options.container, "container");
-    const needer = `The service "${self.name}"`;
-    const sdk = await importOptional(needer, ["@azure/storage-blob"], () => import("@azure/storage-blob"));
+    const sdk = await loadSdk(self.name);
     try {
       const account = accountOf(sdk, self, options);
       return { sdk, account, container: account.getContainerClient(name) };
@@ -74,4 +73,12 @@ export function connect(options: AzureOptions): Connection {
   }
 
   return { self, options, prefix, call: createCall(self, options, diagnose), open, blob };
+}
+
+async function loadSdk(service: string): Promise<typeof import("@azure/storage-blob")> {
+  try {
+    return await import(/* turbopackOptional: true */ "@azure/storage-blob");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, ["@azure/storage-blob"], cause);
+  }
 }

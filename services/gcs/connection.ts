@@ -1,5 +1,5 @@
 import type { Bucket, File, Storage, StorageOptions } from "@google-cloud/storage";
-import { importOptional, messageOf } from "../../src/contracts/errors.ts";
+import { messageOf, missingPackage } from "../../src/contracts/errors.ts";
 import { type Call, createCall, DEFAULT_TIMEOUT, type Diagnosis, onFirstUse } from "../shared/calls.ts";
 import type { Identity } from "../shared/failures.ts";
 import { checkKey, folderPrefix, invalidKey } from "../shared/keys.ts";
@@ -48,11 +48,7 @@ export function connect(options: GcsOptions): Connection {
   const prefix = folderPrefix(options.prefix, "gcs(): prefix");
 
   async function createClient(): Promise<Storage> {
-    const sdk = await importOptional(
-      `The service "${self.name}"`,
-      ["@google-cloud/storage"],
-      () => import("@google-cloud/storage"),
-    );
+    const sdk = await loadSdk(self.name);
     const { keyFilename, credentials, projectId, authClient } = options;
     const { apiEndpoint, useAuthWithCustomEndpoint, universeDomain, timeout = DEFAULT_TIMEOUT } = options;
     // `call` retries and gives up. The SDK takes no signal, so its own timeouts end the request just after.
@@ -81,4 +77,12 @@ export function connect(options: GcsOptions): Connection {
   }
 
   return { self, options, prefix, call: createCall(self, options, diagnose), bucket, file, createClient };
+}
+
+async function loadSdk(service: string): Promise<typeof import("@google-cloud/storage")> {
+  try {
+    return await import(/* turbopackOptional: true */ "@google-cloud/storage");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, ["@google-cloud/storage"], cause);
+  }
 }

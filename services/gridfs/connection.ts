@@ -1,5 +1,5 @@
 import type { Binary, Collection, Db, MongoClient, ObjectId } from "mongodb";
-import { importOptional, type StorageError, type StorageErrorCode } from "../../src/contracts/errors.ts";
+import { missingPackage, type StorageError, type StorageErrorCode } from "../../src/contracts/errors.ts";
 import { DEFAULT_TIMEOUT, onFirstUse } from "../shared/calls.ts";
 import { type Identity, serviceFailure } from "../shared/failures.ts";
 import { required } from "../shared/settings.ts";
@@ -63,7 +63,7 @@ function passwordsOf({ url = "", clientOptions }: GridfsOptions): (string | unde
 export function connect(options: GridfsOptions): Connection {
   const { bucket = "fs", timeout = DEFAULT_TIMEOUT, idleTimeout = 5 } = options;
   const self: Identity = { name: "gridfs", secrets: passwordsOf(options) };
-  const load = onFirstUse(() => importOptional(`The service "${self.name}"`, ["mongodb"], () => import("mongodb")));
+  const load = onFirstUse(() => loadSdk(self.name));
   let own: Promise<MongoClient> | undefined;
   let holders = 0;
   let idle: NodeJS.Timeout | undefined;
@@ -126,4 +126,12 @@ export function connect(options: GridfsOptions): Connection {
   }
 
   return { self, use, close };
+}
+
+async function loadSdk(service: string): Promise<typeof import("mongodb")> {
+  try {
+    return await import(/* turbopackOptional: true */ "mongodb");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, ["mongodb"], cause);
+  }
 }

@@ -1,5 +1,5 @@
 import type * as Sdk from "@aws-sdk/client-s3";
-import { importOptional, StorageError } from "../../src/contracts/errors.ts";
+import { missingPackage, StorageError } from "../../src/contracts/errors.ts";
 import type { FileHeaders, SdkOptions } from "../../src/contracts/service.ts";
 import type { Identity } from "../shared/failures.ts";
 import { checkKey } from "../shared/keys.ts";
@@ -77,7 +77,7 @@ export class Bucket implements Identity {
   }
 
   async #open(): Promise<Connection> {
-    const sdk = await importOptional(`The service "${this.name}"`, PACKAGES, () => import("@aws-sdk/client-s3"));
+    const sdk = await loadSdk(this.name);
     const client = new sdk.S3Client({
       // By default the SDK signs the CRC32 of an empty body into upload URLs. Content-MD5 guards the bytes instead.
       requestChecksumCalculation: "WHEN_REQUIRED",
@@ -102,5 +102,13 @@ export class Bucket implements Identity {
     const connection = this.#connection;
     this.#connection = undefined;
     (await connection?.catch(() => undefined))?.client.destroy();
+  }
+}
+
+async function loadSdk(service: string): Promise<typeof import("@aws-sdk/client-s3")> {
+  try {
+    return await import(/* turbopackOptional: true */ "@aws-sdk/client-s3");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, PACKAGES, cause);
   }
 }

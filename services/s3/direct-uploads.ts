@@ -1,6 +1,6 @@
 import type { PutObjectCommandInput } from "@aws-sdk/client-s3";
 import type { PresignedPostOptions } from "@aws-sdk/s3-presigned-post";
-import { importOptional } from "../../src/contracts/errors.ts";
+import { missingPackage } from "../../src/contracts/errors.ts";
 import type { SignedPost, SignedPut, SignPostOptions, SignPutOptions } from "../../src/contracts/service.ts";
 import { invalidKey } from "../shared/keys.ts";
 import type { Bucket, Connection } from "./bucket.ts";
@@ -66,11 +66,7 @@ export function signPost(bucket: Bucket, key: string, options: SignPostOptions):
   return bucket.attempt(`sign a form for ${JSON.stringify(key)}`, async (connection) => {
     const object = bucket.locate(key);
     if (/\$\{filename\}/.test(key)) throw invalidKey(bucket, key, "S3 would put the sender's own file name in it");
-    const { createPresignedPost } = await importOptional(
-      `The service "${bucket.name}"`,
-      ["@aws-sdk/s3-presigned-post"],
-      () => import("@aws-sdk/s3-presigned-post"),
-    );
+    const { createPresignedPost } = await loadFormSigner(bucket.name);
     const { Fields, Conditions = [], ...sdk } = (options.sdk ?? {}) as Partial<PresignedPostOptions>;
     const { headers } = await presignPut(bucket, connection, { ...bucket.describe(options, sdk), ...object }, 1);
     return createPresignedPost(connection.client, {
@@ -80,4 +76,12 @@ export function signPost(bucket: Bucket, key: string, options: SignPostOptions):
       Conditions: [...Conditions, ["content-length-range", options.minSize, options.maxSize]],
     });
   });
+}
+
+async function loadFormSigner(service: string): Promise<typeof import("@aws-sdk/s3-presigned-post")> {
+  try {
+    return await import(/* turbopackOptional: true */ "@aws-sdk/s3-presigned-post");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, ["@aws-sdk/s3-presigned-post"], cause);
+  }
 }

@@ -1,6 +1,6 @@
 import type { GetObjectCommand, PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
 import type { getSignedUrl } from "@aws-sdk/s3-request-presigner";
-import { importOptional, StorageError } from "../../src/contracts/errors.ts";
+import { missingPackage, StorageError } from "../../src/contracts/errors.ts";
 import type { Bucket, Connection } from "./bucket.ts";
 
 type Signing = NonNullable<Parameters<typeof getSignedUrl>[2]> & { expiresIn: number };
@@ -23,10 +23,14 @@ export async function presign(
       `The service "${bucket.name}" cannot sign a URL for ${signing.expiresIn} s: S3 allows 1 to ${WEEK} s (7 days). For longer, use the blob's url().`,
     );
   }
-  presigner ??= await importOptional(
-    `The service "${bucket.name}"`,
-    ["@aws-sdk/s3-request-presigner"],
-    () => import("@aws-sdk/s3-request-presigner"),
-  );
+  presigner ??= await loadPresigner(bucket.name);
   return presigner.getSignedUrl(client, command as GetObjectCommand, { ...signing, expiresIn });
+}
+
+async function loadPresigner(service: string): Promise<typeof import("@aws-sdk/s3-request-presigner")> {
+  try {
+    return await import(/* turbopackOptional: true */ "@aws-sdk/s3-request-presigner");
+  } catch (cause) {
+    throw missingPackage(`The service "${service}"`, ["@aws-sdk/s3-request-presigner"], cause);
+  }
 }

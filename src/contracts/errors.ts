@@ -120,18 +120,26 @@ export async function importOptional<T>(
   try {
     return await load();
   } catch (cause) {
-    const code = (cause as { code?: unknown } | null)?.code;
-    const missing =
-      code === "ERR_MODULE_NOT_FOUND" ||
-      code === "MODULE_NOT_FOUND" ||
-      /Cannot find (package|module)/.test(messageOf(cause));
-    const problem = missing ? "" : `, which did not load (${messageOf(cause)})`;
-    throw new StorageError(
-      "MISSING_DEPENDENCY",
-      `${needer} needs ${packages.join(" and ")}${problem}. Run: npm install ${packages.join(" ")}`,
-      { cause },
-    );
+    throw missingPackage(needer, packages, cause);
   }
+}
+
+/**
+ * The error for an import that failed. An optional peer is imported in a `try` of its own, which throws this:
+ * only there do bundlers go on without a package that is not installed.
+ */
+export function missingPackage(needer: string, packages: readonly string[], cause: unknown): StorageError {
+  const code = (cause as { code?: unknown } | null)?.code;
+  const missing =
+    code === "ERR_MODULE_NOT_FOUND" ||
+    code === "MODULE_NOT_FOUND" ||
+    /Cannot find (package|module)/.test(messageOf(cause));
+  const problem = missing ? "" : `, which did not load (${messageOf(cause)})`;
+  return new StorageError(
+    "MISSING_DEPENDENCY",
+    `${needer} needs ${packages.join(" and ")}${problem}. Run: npm install ${packages.join(" ")}`,
+    { cause },
+  );
 }
 
 /** The error for a blob whose row is no longer there. */

@@ -1,5 +1,5 @@
 import type { Cluster, Redis, RedisOptions } from "ioredis";
-import { importOptional, messageOf, StorageError } from "../../../contracts/errors.ts";
+import { messageOf, missingPackage, StorageError } from "../../../contracts/errors.ts";
 import { type BullmqSettings, invalid } from "./settings.ts";
 
 export type Client = Redis | Cluster;
@@ -24,9 +24,7 @@ const FIXED = {
 } satisfies RedisOptions;
 
 export async function loadDriver({ connection, prefix }: BullmqSettings): Promise<Driver> {
-  const [bull, ioredis] = await importOptional("The queue bullmq()", ["bullmq", "ioredis"], () =>
-    Promise.all([import("bullmq"), import("ioredis")]),
-  );
+  const [bull, ioredis] = await loadPackages();
   if (isInstance(connection)) {
     const open: Driver["open"] = (own) =>
       isCluster(connection)
@@ -79,4 +77,15 @@ export function unavailable(cause: unknown): StorageError {
     `Redis cannot be used (${reason}). Check that it runs, and the connection given to bullmq().`,
     { cause },
   );
+}
+
+async function loadPackages(): Promise<[typeof import("bullmq"), typeof import("ioredis")]> {
+  try {
+    return [
+      await import(/* turbopackOptional: true */ "bullmq"),
+      await import(/* turbopackOptional: true */ "ioredis"),
+    ];
+  } catch (cause) {
+    throw missingPackage("The queue bullmq()", ["bullmq", "ioredis"], cause);
+  }
 }
