@@ -1,4 +1,4 @@
-import { Readable } from "node:stream";
+import { finished, PassThrough, Readable } from "node:stream";
 import { StorageError } from "../contracts/errors.ts";
 import type { OpenedSource, Source, SourceOptions } from "../contracts/source.ts";
 import { mendLatin1, unescapeFormName } from "./sent-name.ts";
@@ -79,14 +79,14 @@ async function openUpload(upload: Upload, filename: string): Promise<OpenedSourc
 
 /** A stream that reached the parser's limit ends like any other. */
 async function* whole(file: NonNullable<Upload["file"]>, filename: string): AsyncGenerator<Uint8Array> {
-  const cut = (): void => void file.destroy(truncated(filename));
-  file.on("error", () => {}).once("limit", cut);
+  const copy = new PassThrough().on("error", () => {});
+  finished(file, (error) => error && copy.destroy(error));
   try {
-    yield* file.iterator({ destroyOnReturn: false });
+    yield* file.once("limit", () => copy.destroy(truncated(filename))).pipe(copy);
     if (file.truncated) throw truncated(filename);
   } finally {
-    // A refused file is dropped, so that the form's other parts still arrive.
-    file.off("limit", cut).resume();
+    // The rest of a refused file is dropped, not destroyed, so that the form's other parts still arrive.
+    file.unpipe(copy).resume();
   }
 }
 

@@ -87,7 +87,7 @@ async function download(address: Address, settings: SourceSettings): Promise<Ope
 
 /** Some servers compress although they were asked not to. Others put a charset here, which changes nothing. */
 function decoded(response: IncomingMessage): Readable {
-  const codings = (response.headers["content-encoding"] ?? "").toLowerCase().match(/[^\s,]+/g) ?? [];
+  const codings: string[] = (response.headers["content-encoding"] ?? "").toLowerCase().match(/[^\s,]+/g) ?? [];
   if (codings.length > 3 || codings.includes("zstd") || codings.includes("compress")) {
     throw new Error("its Content-Encoding is not gzip, deflate or br");
   }

@@ -22,7 +22,9 @@ export class FormFile {
     const { filename, contentType } = this.#part;
     const first = await this.#next();
     if (!first && isBlank(new File([], filename, { type: contentType }))) return undefined;
-    return defineSource({ filename, contentType }, async () => ({ body: this.#from(first) }));
+    // The parser says text/plain where the client said nothing. Real text shows in its bytes.
+    const declared = contentType === "text/plain" ? undefined : contentType;
+    return defineSource({ filename, contentType: declared }, async () => ({ body: this.#from(first) }));
   }
 
   /** Drops the rest, to get at the next part. False where the file goes on past `maxSize`. */
