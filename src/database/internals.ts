@@ -87,6 +87,11 @@ export function extendFirst(client: Client, extension: object): Client {
   return [extension, ...extensions].reduce((extended: Client, next) => extended.$extends(next), client._originalClient);
 }
 
+/** Whether a query beside an open transaction runs inside it, on the adapter's one connection, instead of waiting. */
+export function sharesConnection(client: Client): boolean {
+  return client._engineConfig.adapter?.adapterName === "@prisma/adapter-better-sqlite3";
+}
+
 /** The client's `omit` option for a model. */
 export function globalOmitOf(client: Client, model: Model): Record<string, unknown> {
   return client._globalOmit?.[model.property] ?? {};

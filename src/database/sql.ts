@@ -1,6 +1,6 @@
 import type { Logger } from "../contracts/logger.ts";
 import { databaseError, retryingConflicts } from "./failures.ts";
-import { type Client, type Model, type Provider, runIn } from "./internals.ts";
+import { type Client, type Model, type Provider, runIn, sharesConnection } from "./internals.ts";
 import { PrismaTransactions } from "./transactions.ts";
 
 /** Keeps a statement far below every database's limit on parameters. */
@@ -27,9 +27,11 @@ export class Sql {
   /** Locks the rows that a SELECT finds. SQLite has one writer at a time anyway. */
   readonly forUpdate: string;
   readonly #client: Client;
+  readonly #sharesConnection: boolean;
 
   constructor(client: Client, provider: Provider, models: StorageModels, options: { seconds: number; logger: Logger }) {
     this.#client = client;
+    this.#sharesConnection = sharesConnection(client);
     this.provider = provider;
     this.models = models;
     this.blobs = this.table(models.blob);
@@ -57,9 +59,7 @@ export class Sql {
   async call<T>(build: (client: Client) => unknown): Promise<T> {
     const ticket = this.transactions.current?.ticket;
     try {
-      return await (ticket
-        ? runIn<T>(build(this.#client), ticket)
-        : retryingConflicts(() => build(this.#client) as Promise<T>));
+      return await (ticket ? runIn<T>(build(this.#client), ticket) : retryingConflicts(() => this.#alone<T>(build)));
     } catch (error) {
       throw databaseError(error);
     }
@@ -77,6 +77,12 @@ export class Sql {
       const tuples = part.map(() => `(${marks(columns.length)})`).join(", ");
       await this.execute(`INSERT INTO ${table} (${columns.map(quote).join(", ")}) VALUES ${tuples}`, part.flat());
     }
+  }
+
+  /** A statement that slipped into another's transaction could delete a file for a row that is then rolled back. */
+  #alone<T>(build: (client: Client) => unknown): Promise<T> {
+    if (!this.#sharesConnection) return build(this.#client) as Promise<T>;
+    return this.#client.$transaction(async (tx: Client) => build(tx), this.transactions.timeouts);
   }
 
   #dialect(text: string): string {

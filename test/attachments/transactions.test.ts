@@ -1,4 +1,5 @@
 import { PassThrough } from "node:stream";
+import { setTimeout } from "node:timers/promises";
 import { fromStream } from "prisma-attached";
 import { expect, test } from "vitest";
 import { createApp, imageFile, NOTHING, onEachDatabase, shapeOf, textFile, textOf } from "../support/app.ts";
@@ -78,6 +79,22 @@ onEachDatabase("a transaction", (provider) => {
     await failing(app.prisma, (tx) => tx.user.delete({ where: { id: user.id } }));
     await app.storage.drain();
     expect(await textOf(user.avatar)).toBe("a");
+  });
+
+  test("a sweep that runs beside it does not act on what it has not committed", async () => {
+    const app = await start();
+    const user = await app.prisma.user.create({ data: { avatar: textFile("kept") } });
+    let detached;
+    const sweep = new Promise((resolve) => {
+      detached = resolve;
+    }).then(() => app.storage.purgeUnattached({ olderThan: 0 }));
+    await failing(app.prisma, async () => {
+      await user.avatar.detach();
+      detached();
+      // On SQLite the sweep waits for this transaction.
+      await Promise.race([sweep, setTimeout(200)]);
+    });
+    expect([await sweep, await textOf(user.avatar)]).toEqual([0, "kept"]);
   });
 
   test("a nested one rolls back alone, and its commit waits for the outer one", async () => {
