@@ -39,15 +39,17 @@ export class Admission {
 
   /** Stores new bytes, or rejects with a `ValidationError` and stores nothing. */
   async ofSource(declaration: Declaration, source: Source): Promise<StagedBlob> {
-    const intake = await takeIn(source, this.#parts.settings);
+    const { rules } = declaration;
+    const intake = await takeIn(source, this.#parts.settings, rules.needsContents ? undefined : rules.maxSize);
     try {
       const process = this.#processFor(declaration, { ...intake, contentType: intake.realType, byteSize: 0 });
-      if (!process && !declaration.rules.needsContents) return await this.#stream(declaration, intake);
+      if (!process && !rules.needsContents) return await this.#stream(declaration, intake);
       const issues = judgeOutside(declaration, intake);
-      if (issues.length > 0 && !intake.path && (intake.byteSize ?? 0) > WORTH_READING) refuse(declaration, issues);
+      if (!rules.needsContents) refuse(declaration, issues);
       const use = (path: string): Promise<StagedBlob> => this.#storeLocal(declaration, intake, path, process);
       if (intake.path) return await use(intake.path);
-      const bounded = intake.byteSize === undefined ? stopped(declaration, intake) : intake;
+      const doomed = { max: WORTH_READING, error: () => new ValidationError(issues, declaration.model) };
+      const bounded = stopped(declaration, issues.length > 0 ? capped(intake, doomed) : intake);
       return await withTemporaryFile(this.#parts.store.withinLimit(bounded).body, "", use);
     } finally {
       await intake.close();
@@ -68,7 +70,7 @@ export class Admission {
     // It was validated as it came in, and `process` may have given it another size or type since.
     if (process) return undefined;
     let realType = blob.contentType;
-    if (rules.contentTypes || rules.needsContents) {
+    if (rules.contentTypes || rules.extensions || rules.needsContents) {
       const intake = await takeIn(source, settings);
       await intake.close();
       realType = intake.realType;
@@ -95,9 +97,9 @@ export class Admission {
   /** Without a local copy: the bytes go straight to the service. */
   async #stream(declaration: Declaration, intake: Intake): Promise<StagedBlob> {
     const { store } = this.#parts;
-    refuse(declaration, judgeOutside(declaration, intake));
-    const bounded = intake.byteSize === undefined ? stopped(declaration, intake) : intake;
-    const staged = await store.stage(bounded, this.placement(declaration, intake.filename));
+    const alone = intake.byteSize === undefined ? [] : declaration.rules.ofPartOfSet([intake.byteSize]);
+    refuse(declaration, [...judgeOutside(declaration, intake), ...alone.filter(({ code }) => code === "totalSize")]);
+    const staged = await store.stage(stopped(declaration, intake), this.placement(declaration, intake.filename));
     const issues = declaration.rules.ofSize(intake.filename, staged.row.byteSize);
     if (issues.length > 0) await store.discard([staged]);
     refuse(declaration, issues);
@@ -172,7 +174,9 @@ function judgeOutside(
   return [...rules.ofKind(filename, realType), ...(byteSize === undefined ? [] : rules.ofSize(filename, byteSize))];
 }
 
+/** A stream of unknown length, ended as soon as it is too large to pass. */
 function stopped({ rules, model }: Declaration, intake: Intake): Intake {
+  if (intake.byteSize !== undefined) return intake;
   const { filename, realType } = intake;
   return capped(intake, {
     max: rules.maxSize,

@@ -7,6 +7,7 @@ import type { Admission } from "./admission.ts";
 import type { Change, Input } from "./changes.ts";
 import type { Declaration } from "./declarations.ts";
 import type { Linker } from "./linker.ts";
+import { withoutRepeats } from "./messages.ts";
 import { type Admitted, type PreparedChange, planSlot } from "./plan.ts";
 import { type SignedBlobs, signedIdExpired } from "./signed-blobs.ts";
 
@@ -89,7 +90,7 @@ export class Attacher {
       const sizes = [...planSlot(current, next).result.map((blob) => blob.byteSize), ...refused.map(sizeOfRefused)];
       issues.push(...declaration.rules.ofSet(sizes));
     }
-    if (issues.length > 0) throw new ValidationError(issues, changes[0]?.declaration.model);
+    if (issues.length > 0) throw new ValidationError(withoutRepeats(issues), changes[0]?.declaration.model);
     return prepared;
   }
 
@@ -128,5 +129,5 @@ function settleAll<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Pr
 
 /** A refused file still counts towards `count`, and towards `totalSize` where its size was the reason. */
 function sizeOfRefused(error: ValidationError): number {
-  return Number(error.issues.find((issue) => issue.code === "size")?.params.value ?? 0);
+  return Number(error.issues.find((issue) => issue.code === "size" || issue.code === "totalSize")?.params.value ?? 0);
 }

@@ -121,6 +121,12 @@ export class Linker {
       ...{ owed: this.owedFor(change.declaration, blob), importedAt: null, createdAt: new Date() },
     }));
     if (!(await attachments.insert(rows))) return false;
+    // A hidden row beyond a gap takes no position from these, and still counts.
+    const counted = rows.length > 0 && change.declaration.rules.needsSet;
+    if (counted && (await attachments.hidesMore(slot, plan.result.length))) {
+      await attachments.delete(rows.map((row) => row.id));
+      return false;
+    }
 
     await transactions.afterCommit(() => {
       for (const row of rows) emit("attach", { ...blobEvent(row.blob, startedAt), ...slot, attachmentId: row.id });

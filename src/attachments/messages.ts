@@ -4,11 +4,13 @@ const DEFAULT_MESSAGES = {
   required: "A file is required.",
   contentType: '"{filename}" is {contentType}; it must be {allowed}.',
   extension: '"{filename}" must end in {allowed}.',
+  "extension.disguised": '"{filename}" is a program, not a .{extension} file.',
   "size.min": '"{filename}" is {actual}; the minimum is {limit}.',
   "size.max": '"{filename}" is {actual}; the limit is {limit}.',
   "size.stopped": '"{filename}" is larger than the limit of {limit}.',
   "totalSize.min": "The files are {actual} together; the minimum is {limit}.",
   "totalSize.max": "The files are {actual} together; the limit is {limit}.",
+  "totalSize.stopped": "The files together are larger than the limit of {limit}.",
   "count.min": "Too few files: {actual}; the minimum is {limit}.",
   "count.max": "Too many files: {actual}; the limit is {limit}.",
   "width.min": '"{filename}" is {actual} pixels wide; the minimum is {limit}.',
@@ -47,13 +49,17 @@ export function issue(messages: Messages, attachment: string, key: MessageKey, v
   const code = key.split(".")[0] as RuleOf<MessageKey>;
   const params: Record<string, unknown> = { attachment, ...values };
   const template =
-    messages[key] ??
-    (key === "size.stopped" ? messages["size.max"] : undefined) ??
-    messages[code] ??
-    DEFAULT_MESSAGES[key];
+    messages[key] ?? messages[key.replace(".stopped", ".max") as MessageKey] ?? messages[code] ?? DEFAULT_MESSAGES[key];
   const message =
     typeof template === "function"
       ? template(params)
       : template.replace(/\{(\w+)\}/g, (whole, name: string) => String(params[name] ?? whole));
   return { attachment, code, message, params };
+}
+
+/** A file that alone breaks `totalSize` says so, and then the whole set does. The last word counts. */
+export function withoutRepeats(issues: readonly ValidationIssue[]): ValidationIssue[] {
+  const lastTotal = (name: string): ValidationIssue | undefined =>
+    issues.findLast(({ code, attachment }) => code === "totalSize" && attachment === name);
+  return issues.filter((one) => one.code !== "totalSize" || one === lastTotal(one.attachment));
 }

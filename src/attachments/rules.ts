@@ -1,3 +1,4 @@
+import { typeOfName, UNKNOWN_TYPE, usualSpelling } from "../blobs/content-type-claims.ts";
 import { extensionOf } from "../blobs/filename.ts";
 import { matchesType } from "../blobs/headers.ts";
 import type { AspectRatio, Range, ValidationRules } from "../contracts/declaration.ts";
@@ -17,6 +18,8 @@ const MEASURED = {
 type Measured = keyof typeof MEASURED;
 type Ranged = Measured | "size" | "totalSize" | "count";
 
+const PROGRAM = /^application\/x-(elf|mach-binary|msdownload)$/;
+
 const MEASURED_RULES = Object.keys(MEASURED) as Measured[];
 const RULES = ["required", "contentType", "extension", "size", "totalSize", "count", ...MEASURED_RULES, "check"];
 
@@ -34,14 +37,16 @@ export class Rules {
     const { required = false, contentType, extension, check, aspectRatio, ...ranges } = rules;
     const unknown = Object.keys(rules).find((rule) => !RULES.includes(rule));
     if (unknown) throw invalid(`validate has no rule "${unknown}". Use one of: ${RULES.join(", ")}.`);
+    if (typeof required !== "boolean") throw invalid("validate.required must be true or false.");
+    if (check !== undefined && typeof check !== "function") throw invalid("validate.check must be a function.");
     const isRange = typeof aspectRatio === "object" && !Array.isArray(aspectRatio);
     for (const [rule, range] of Object.entries({ ...ranges, aspectRatio: isRange ? aspectRatio : undefined })) {
       if (range !== undefined) this.ranges[rule as Ranged] = parseRange(rule, range as Range<Size>);
     }
     this.required = required;
-    this.contentTypes = listOf(contentType);
-    this.extensions = listOf(extension)?.map((text) => text.replace(/^\./, "").toLowerCase());
-    this.#shapes = isRange ? undefined : listOf(aspectRatio as AspectRatio | AspectRatio[] | undefined);
+    this.contentTypes = listOf("contentType", contentType)?.map(parseType);
+    this.extensions = listOf("extension", extension)?.map((text) => String(text).replace(/^\./, "").toLowerCase());
+    this.#shapes = isRange ? undefined : listOf("aspectRatio", aspectRatio as AspectRatio | AspectRatio[] | undefined);
     for (const shape of this.#shapes ?? []) hasShape(shape, 1, 1);
     this.#check = check;
     this.#issue = (key, values) => issue(messages, name, key, values);
@@ -66,6 +71,8 @@ export class Rules {
     if (extensions && !extensions.some((extension) => filename.toLowerCase().endsWith(`.${extension}`))) {
       const allowed = either(extensions.map((extension) => `.${extension}`));
       issues.push(this.#issue("extension", { filename, extension: extensionOf(filename), allowed }));
+    } else if (extensions && !contentTypes && isDisguisedProgram(filename, contentType)) {
+      issues.push(this.#issue("extension.disguised", { filename, extension: extensionOf(filename), contentType }));
     }
     return issues;
   }
@@ -82,8 +89,8 @@ export class Rules {
 
   /** For a stream that was stopped after `byteSize` bytes, past `maxSize`. */
   ofStopped(filename: string, byteSize: number): ValidationIssue[] {
-    const [tooLarge] = byteSize > (this.ranges.size?.max ?? byteSize) ? this.ofSize(filename, byteSize) : [];
-    return tooLarge ? [this.#issue("size.stopped", tooLarge.params)] : this.#within("totalSize", byteSize, {});
+    const rule = byteSize > (this.ranges.size?.max ?? byteSize) ? "size" : "totalSize";
+    return this.#within(rule, byteSize, { filename }).map(({ params }) => this.#issue(`${rule}.stopped`, params));
   }
 
   /** `file.metadata` is what the analyzers found, and none of the sender's. */
@@ -134,7 +141,7 @@ export class Rules {
     const { min = value, max = value } = range ?? {};
     if (value >= min && value <= max) return [];
     const [end, bound] = value < min ? (["min", min] as const) : (["max", max] as const);
-    const show = /size/i.test(rule) ? formatSize : (number: number) => String(Number(number.toFixed(2)));
+    const show = /size/i.test(rule) ? formatSize : rounded;
     // "10 MB; the limit is 10 MB" would explain nothing.
     const actual = show(value) === show(bound) ? `${value}${/size/i.test(rule) ? " bytes" : ""}` : show(value);
     return [this.#issue(`${rule}.${end}`, { ...values, ...range, value, actual, limit: show(bound) })];
@@ -171,12 +178,32 @@ function hasShape(shape: AspectRatio, width: number, height: number): boolean {
   return Math.abs((width * down) / across - height) < 1 || Math.abs((height * across) / down - width) < 1;
 }
 
-function listOf<T>(value: T | readonly T[] | undefined): readonly T[] | undefined {
+/** Detection gives one spelling of each type, so a rule's `image/jpg` must become `image/jpeg`. */
+function parseType(pattern: string | RegExp): string | RegExp {
+  if (pattern instanceof RegExp || /^[\w*]+\/\*$/.test(pattern)) return pattern;
+  if (/^[\w-]+\/[\w.+-]+$/.test(pattern)) return usualSpelling(pattern);
+  throw invalid(
+    `validate.contentType is ${JSON.stringify(pattern)}. Give a type such as "image/png" or "image/*", or a RegExp.`,
+  );
+}
+
+function isDisguisedProgram(filename: string, contentType: string): boolean {
+  const promised = typeOfName(filename) ?? UNKNOWN_TYPE;
+  return PROGRAM.test(contentType) && promised !== UNKNOWN_TYPE && !PROGRAM.test(promised);
+}
+
+function listOf<T>(rule: string, value: T | readonly T[] | undefined): readonly T[] | undefined {
+  if (Array.isArray(value) && value.length === 0) throw invalid(`validate.${rule} is empty, so no file could pass.`);
   return value === undefined ? undefined : ([value].flat() as T[]);
 }
 
-function either(choices: readonly unknown[]): string {
+function either(values: readonly unknown[]): string {
+  const choices = [...new Set(values)].map((value) => (typeof value === "number" ? rounded(value) : value));
   return choices.length > 1 ? `${choices.slice(0, -1).join(", ")} or ${choices.at(-1)}` : String(choices[0]);
+}
+
+function rounded(number: number): string {
+  return String(Number(number.toFixed(2)));
 }
 
 function invalid(message: string): StorageError {

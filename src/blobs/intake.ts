@@ -1,7 +1,7 @@
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import type { MediaInfo } from "../contracts/media.ts";
 import { OPEN_SOURCE, type OpenedSource, type Source, type SourceSettings } from "../contracts/source.ts";
-import { announcedContentType, detectContentType } from "./content-type.ts";
+import { announcedContentType, detectContentType, SNIFF_BYTES } from "./content-type.ts";
 import { defaultFilename } from "./filename.ts";
 
 /** A file up to this size is held in memory, and reaches its service in one request. */
@@ -20,10 +20,10 @@ export interface IntakeSettings extends SourceSettings {
   sanitizeFilename(filename: string): string;
 }
 
-/** Opens a source and reads enough of it to name and identify it. */
-export async function takeIn(source: Source, settings: IntakeSettings): Promise<Intake> {
+/** Opens a source and reads enough of it to name and identify it. A low `maxSize` shortens the reading ahead. */
+export async function takeIn(source: Source, settings: IntakeSettings, maxSize: number = SMALL_FILE): Promise<Intake> {
   const opened = await source[OPEN_SOURCE](settings);
-  const { head, body, close } = await peek(opened);
+  const { head, body, close } = await peek(opened, Math.max(SNIFF_BYTES, Math.min(maxSize, SMALL_FILE)));
   try {
     const filename = opened.filename ? settings.sanitizeFilename(String(opened.filename)) : "";
     const realType = await detectContentType({ head, filename, declared: opened.contentType });
@@ -46,14 +46,17 @@ export async function takeIn(source: Source, settings: IntakeSettings): Promise<
   }
 }
 
-async function peek(opened: OpenedSource): Promise<Pick<Intake, "body" | "close"> & { head: Uint8Array }> {
+async function peek(
+  opened: OpenedSource,
+  ahead: number,
+): Promise<Pick<Intake, "body" | "close"> & { head: Uint8Array }> {
   if (opened.body instanceof Uint8Array) {
     return { head: opened.body.subarray(0, SMALL_FILE), body: opened.body, close: async () => {} };
   }
   const chunks = chunksOf(opened.body, opened);
   const close = async (): Promise<void> => void (await chunks.return(undefined).catch(() => {}));
   const first: Uint8Array[] = [];
-  for (let length = 0; length <= SMALL_FILE; ) {
+  for (let length = 0; length <= ahead; ) {
     const next = await chunks.next();
     if (next.done) {
       const whole = Buffer.concat(first);

@@ -76,6 +76,8 @@ export interface AttachmentRepository {
    * `insert` then says so, and `latest` reads past the snapshot.
    */
   ofLockedSlot(slot: Slot, latest: boolean): Promise<AttachmentWithBlob[]>;
+  /** Whether the slot has more than `count` attachments, in rows that this transaction's snapshot hides. */
+  hidesMore(slot: Slot, count: number): Promise<boolean>;
   /** False where a position is taken by a row that this transaction's snapshot hides. */
   insert(rows: readonly AttachmentRow[]): Promise<boolean>;
   delete(ids: readonly string[]): Promise<void>;

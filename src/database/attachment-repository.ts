@@ -51,6 +51,19 @@ export class PrismaAttachmentRepository implements AttachmentRepository {
     return rows.sort(byPosition);
   }
 
+  /** Asked after the insert, when the gaps that it locks are no longer needed by this writer. */
+  async hidesMore({ recordType, recordId, name }: Slot, count: number): Promise<boolean> {
+    const sql = this.#sql;
+    if (sql.provider !== "mysql") return false;
+    const where = "record_type = ? AND record_id = ? AND name = ?";
+    const rows = await sql.query(`SELECT id FROM ${sql.attachments} WHERE ${where} FOR UPDATE`, [
+      recordType,
+      recordId,
+      name,
+    ]);
+    return rows.length > count;
+  }
+
   async insert(rows: readonly AttachmentRow[]): Promise<boolean> {
     const values = rows.map((row) => FIELDS.map((field) => row[field]));
     try {

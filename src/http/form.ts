@@ -1,6 +1,7 @@
 import pLimit from "p-limit";
 import type { Uploads } from "../api/uploads.ts";
 import type { Declaration, Declarations } from "../attachments/declarations.ts";
+import { withoutRepeats } from "../attachments/messages.ts";
 import type { BlobStore, StagedBlob } from "../blobs/store.ts";
 import { ValidationError, type ValidationIssue } from "../contracts/errors.ts";
 import { type Limits, limitExceeded } from "../contracts/limits.ts";
@@ -116,7 +117,7 @@ class Submission {
       const files = this.#entries.filter((entry) => entry.declaration === declaration);
       issues.push(...declaration.rules.ofPartOfSet(files.map((file) => file.byteSize ?? 0)));
     }
-    return issues.length > 0 ? new ValidationError(issues, this.#declarations[0]?.model) : first;
+    return issues.length > 0 ? new ValidationError(withoutRepeats(issues), this.#declarations[0]?.model) : first;
   }
 }
 
