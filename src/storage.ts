@@ -16,6 +16,7 @@ import { blobsRoute } from "./http/routes/blobs.ts";
 import { directUploadsRoute } from "./http/routes/direct-uploads.ts";
 import { fileUploadsRoute } from "./http/routes/file-uploads.ts";
 import { filesRoute } from "./http/routes/files.ts";
+import { railsRoutes } from "./http/routes/rails.ts";
 import { representationsRoute } from "./http/routes/representations.ts";
 import { s3Route } from "./http/routes/s3.ts";
 import { uploadRequestsRoute } from "./http/routes/upload-requests.ts";
@@ -97,6 +98,10 @@ export function createStorage(core: Core): Storage {
       upload_requests: uploading.guarded(protocols.upload_requests),
       s3: uploading.guarded(protocols.s3),
     });
+  }
+  if (routes && settings.rails) {
+    const parts = { ...settings.rails, imports: core.database.imports, variations, reading, cache: settings.cache };
+    router.mount(settings.rails.routesPrefix, railsRoutes(parts));
   }
 
   const workers = new Workers(core);

@@ -10,6 +10,7 @@ import type { ModelNames, RecordOptions } from "../database/schema.ts";
 import type { Authorize } from "../http/reading.ts";
 import type { Operation } from "../representations/transformer.ts";
 import type { DirectUploadConfig } from "../uploads/settings.ts";
+import type { LegacyConfig } from "./legacy.ts";
 
 /** How URLs are built and served. */
 export interface UrlConfig {
@@ -73,6 +74,7 @@ export interface StorageOptions {
   directUploads?: DirectUploadConfig | undefined;
   /** Hosts that `fromUrl` may reach although their addresses are private. */
   remote?: { allowHosts?: readonly string[] | undefined } | undefined;
+  legacy?: LegacyConfig | undefined;
 }
 
 /** The whole configuration. */

@@ -9,6 +9,7 @@ import { parseSize } from "../contracts/size.ts";
 import { inProcess } from "../jobs/queues/in-process.ts";
 import { type UploadSettings, uploadSettingsOf } from "../uploads/settings.ts";
 import type { StorageConfig, StorageOptions, UrlConfig } from "./config.ts";
+import { type RailsSettings, railsSettingsOf } from "./legacy.ts";
 import { secretsOf } from "./secret.ts";
 
 type Complete<T> = { [Key in keyof T]-?: Exclude<T[Key], undefined> };
@@ -17,10 +18,11 @@ type Optional = "client" | "authorize";
 /** The configuration of this environment, checked, with every default filled in. */
 export interface Settings
   extends Complete<
-      Omit<StorageOptions, Optional | "secret" | "urls" | "limits" | "cache" | "directUploads" | "remote">
+      Omit<StorageOptions, Optional | "secret" | "urls" | "limits" | "cache" | "directUploads" | "remote" | "legacy">
     >,
     Pick<StorageOptions, Optional> {
   secrets: string[];
+  rails: RailsSettings | undefined;
   urls: Complete<Omit<UrlConfig, "host">> & Pick<UrlConfig, "host">;
   limits: Limits;
   directUploads: UploadSettings;
@@ -81,6 +83,7 @@ export function settingsOf(config: StorageConfig): Settings {
     service,
     services,
     secrets: secretsOf(options.secret, process.env.NODE_ENV === "production"),
+    rails: railsSettingsOf(options.legacy),
     queue: options.queue ?? inProcess(),
     records: options.records ?? {},
     models: options.models ?? {},

@@ -1,8 +1,10 @@
+import type { ImportRepository } from "../contracts/imports.ts";
 import type { Inspection, Inventory } from "../contracts/inventory.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Repository } from "../contracts/repository.ts";
 import { PrismaAttachmentRepository } from "./attachment-repository.ts";
 import { PrismaBlobRepository } from "./blob-repository.ts";
+import { PrismaImportRepository } from "./import-repository.ts";
 import { PrismaInspection } from "./inspection.ts";
 import { bareClient, type Client, providerOf } from "./internals.ts";
 import { PrismaInventory } from "./inventory.ts";
@@ -25,6 +27,7 @@ export interface Database {
   repository: Repository;
   inventory: Inventory;
   inspection: Inspection;
+  imports: ImportRepository;
 }
 
 /** Opens no connection. */
@@ -45,6 +48,7 @@ export function databaseOf(client: Client, { records, models, limits, logger }: 
   return {
     schema,
     sql,
+    imports: new PrismaImportRepository(sql),
     inventory: new PrismaInventory(sql),
     inspection: new PrismaInspection(sql, schema),
     repository,
