@@ -40,7 +40,7 @@ export default storageCommand({
   },
 });
 
-export function cleanLines(report: CleanReport): string[] {
+function cleanLines(report: CleanReport): string[] {
   const { applied, orphanedAttachments, strayFiles, stillOwed } = report;
   const sized = ({ count, bytes }: Tally, noun: string): string => `${counted(count, noun)} (${formatSize(bytes)})`;
   const owed = Object.entries(report.owed).filter(([, count]) => count > 0);

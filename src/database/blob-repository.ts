@@ -7,10 +7,10 @@ import { quote, type Sql } from "./sql.ts";
 
 const FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
 
-/** The condition that nothing holds the blob whose id is the expression `id`. */
-export function isUnheld(sql: Sql, id: string): string {
-  return `NOT EXISTS (SELECT 1 FROM ${sql.attachments} ha WHERE ha.blob_id = ${id})
-    AND NOT EXISTS (SELECT 1 FROM ${sql.variants} hv WHERE hv.image_id = ${id})`;
+/** The condition that nothing holds the blob whose id passes `test`, which is given the holder's column. */
+function isUnheld(sql: Sql, test: (column: string) => string): string {
+  return `NOT EXISTS (SELECT 1 FROM ${sql.attachments} ha WHERE ${test("ha.blob_id")})
+    AND NOT EXISTS (SELECT 1 FROM ${sql.variants} hv WHERE ${test("hv.image_id")})`;
 }
 
 export class PrismaBlobRepository implements BlobRepository {
@@ -106,7 +106,7 @@ export class PrismaBlobRepository implements BlobRepository {
     const sql = this.#sql;
     const conditions = [
       "id = ? AND state <> 'purging'",
-      isUnheld(sql, "?"),
+      isUnheld(sql, (column) => `${column} = ?`),
       ...(owesPurge ? [`(owed & ${BlobOwes.purge}) <> 0`] : []),
       ...(pending ? ["state = 'pending'"] : []),
       ...(releasedBefore ? ["released_at <= ?"] : []),
@@ -129,9 +129,11 @@ export class PrismaBlobRepository implements BlobRepository {
 
   async unattached(before: Date, after: string, limit: number): Promise<string[]> {
     const sql = this.#sql;
+    // Without a bound of their own, a merge join reads the holders from their start for every batch.
+    const unheld = isUnheld(sql, (column) => `${column} = b.id AND ${column} > ?`);
     const rows = await sql.query(
-      `SELECT b.id FROM ${sql.blobs} b WHERE b.id > ? AND b.released_at <= ? AND ${isUnheld(sql, "b.id")} ORDER BY b.id LIMIT ${Math.trunc(limit)}`,
-      [after, before],
+      `SELECT b.id FROM ${sql.blobs} b WHERE b.id > ? AND b.released_at <= ? AND ${unheld} ORDER BY b.id LIMIT ${Math.trunc(limit)}`,
+      [after, before, after, after],
     );
     return rows.map((row) => row.id);
   }

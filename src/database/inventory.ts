@@ -1,6 +1,5 @@
 import type { AttachmentGroup, BlobGroup, Inventory, Owner, Span, StoredFile, Table } from "../contracts/inventory.ts";
 import { type AttachmentWithBlob, BlobOwes, type BlobState } from "../contracts/rows.ts";
-import { isUnheld } from "./blob-repository.ts";
 import { ATTACHMENT_WITH_BLOB, owedWithout, toAttachment } from "./columns.ts";
 import type { Sql } from "./sql.ts";
 
@@ -96,8 +95,11 @@ export class PrismaInventory implements Inventory {
 
   async owingBlobs(owed: number, after: string, limit: number): ReturnType<Inventory["owingBlobs"]> {
     const sql = this.#sql;
+    // With EXISTS here, PostgreSQL reads a whole table into a hash for every batch.
     const rows = await sql.query(
-      `SELECT b.id, b.state, CASE WHEN ${isUnheld(sql, "b.id")} THEN 0 ELSE 1 END AS held
+      `SELECT b.id, b.state, COALESCE(
+         (SELECT 1 FROM ${sql.attachments} a WHERE a.blob_id = b.id LIMIT 1),
+         (SELECT 1 FROM ${sql.variants} v WHERE v.image_id = b.id), 0) AS held
        FROM (${owing("id, state", sql.blobs, limit)}) b ORDER BY b.id`,
       [owed, after],
     );

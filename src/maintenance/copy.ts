@@ -60,7 +60,8 @@ export async function copy(core: Core, options: CopyOptions): Promise<CopyReport
       if (task.stopped) break;
       const files = await inventory.files(span, from);
       found ||= files.length > 0;
-      after = span.last;
+      // Not the span's end, which may be a tombstone's id: those sort after every id that is yet to come.
+      after = files.at(-1)?.id ?? after;
       await task.each(files, async (file) => {
         await task.attempt(`blob ${file.id} (key ${file.key})`, () => copier.handle(file));
         task.progress.advance();

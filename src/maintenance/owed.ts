@@ -1,16 +1,11 @@
 import { JOB_NAMES, type Job, type JobName } from "../contracts/queue.ts";
 import { AttachmentOwes, BlobOwes, tombstoneId } from "../contracts/rows.ts";
 import type { Core } from "../core.ts";
-import { type Failures, Task, type TaskOptions } from "./task.ts";
+import type { Task } from "./task.ts";
 
 const BATCH = 500;
 
 export type JobCounts = Record<JobName, number>;
-
-interface OwedOptions extends TaskOptions {
-  /** All by default. */
-  jobs?: readonly JobName[] | undefined;
-}
 
 export function noJobs(): JobCounts {
   return Object.fromEntries(JOB_NAMES.map((name) => [name, 0])) as JobCounts;
@@ -55,28 +50,6 @@ async function* owing<Row extends { id: string }>(
       after = rows[BATCH - 1]?.id;
     }
   }
-}
-
-/** Hands every owed job to the queue, and gives their count. Rejects if the queue does. */
-export async function queueOwed(core: Core, options: OwedOptions = {}): Promise<number> {
-  let count = 0;
-  for await (const jobs of owedJobs(core, options.jobs)) {
-    if (options.signal?.aborted) break;
-    if (jobs.length > 0) await core.queue.add(jobs);
-    count += jobs.length;
-  }
-  return count;
-}
-
-/** Runs every owed job in this process, whatever the state of the queue. */
-export async function runOwed(core: Core, options: OwedOptions = {}): Promise<Failures & { done: JobCounts }> {
-  const task = new Task(core, options);
-  const done = noJobs();
-  for await (const jobs of owedJobs(core, options.jobs)) {
-    if (task.stopped) break;
-    for (const { name } of await runJobs(task, jobs)) done[name]++;
-  }
-  return { done, ...task.outcome };
 }
 
 /** Gives the jobs that are no longer owed. One whose declaration this process lacks ends well and stays owed. */

@@ -85,7 +85,7 @@ describe("copy", () => {
   test.each([[[]], [["--switch"]]])(
     "a blob purged meanwhile leaves no copy, and one that arrives is taken along %j",
     async (flags) => {
-      const { app, project, copies } = await createMove({
+      const { app, project, next, copies } = await createMove({
         put: `async (key, body, options) => {
         await (globalThis.once ??= import("./db.mjs").then(async ({ prisma }) => {
           await (await prisma.post.findFirst()).cover.purge();
@@ -95,9 +95,12 @@ describe("copy", () => {
       }`,
       });
       await app.prisma.post.create({ data: { cover: textFile("purged") } });
+      const { id } = await app.storage.upload(textFile("tombstone"), { service: "next" });
+      const tombstone = await app.bare.blob.update({ where: { id }, data: { id: `gone-${id}`, state: "purging" } });
+      await next.delete(tombstone.key);
       const { report } = await project.json([...COPY, ...flags]);
       expect(report).toMatchObject({ ok: true, copied: 1, switched: flags.length });
-      expect(await app.bare.blob.findMany()).toMatchObject([{ filename: "late.txt" }]);
+      expect(await app.bare.blob.findMany({ where: { state: "ready" } })).toMatchObject([{ filename: "late.txt" }]);
       expect(copies()).toEqual(app.files());
     },
   );
