@@ -105,7 +105,7 @@ export class Bucket implements Identity {
   }
 }
 
-async function loadSdk(service: string): Promise<typeof import("@aws-sdk/client-s3")> {
+async function loadSdk(service: string): Promise<Connection["sdk"]> {
   try {
     return await import(/* turbopackOptional: true */ "@aws-sdk/client-s3");
   } catch (cause) {

@@ -79,7 +79,7 @@ export function unavailable(cause: unknown): StorageError {
   );
 }
 
-async function loadPackages(): Promise<[typeof import("bullmq"), typeof import("ioredis")]> {
+async function loadPackages(): Promise<[Driver["bull"], Omit<typeof import("ioredis"), "default">]> {
   try {
     return [
       await import(/* turbopackOptional: true */ "bullmq"),
