@@ -28,6 +28,10 @@ async function run(rawArgs: string[]): Promise<void> {
     return runMain(main, { rawArgs: rawArgs.length === 0 ? ["--help"] : rawArgs });
   }
   try {
+    // citty would drop it, and run the command on another configuration than the one that was meant.
+    if (rawArgs[0]?.startsWith("-")) {
+      throw new StorageError("INVALID_ARGUMENT", `Put ${rawArgs[0]} after the command. See: prisma-attached --help`);
+    }
     await runCommand(main, { rawArgs });
   } catch (error) {
     const usage = error instanceof Error && error.name === "CLIError";

@@ -110,6 +110,8 @@ describe("loading an application", () => {
         stderr: expect.stringContaining(message),
       });
     }
+    const misplaced = await project.run(["--config=other.ts", "clean", "--yes", "--older-than", "0"]);
+    expect(misplaced).toMatchObject({ code: 1, stderr: expect.stringContaining("after the command") });
     expect(await app.counts()).toMatchObject({ blobs: 1, files: 1 });
   });
 });
