@@ -89,6 +89,8 @@ export function disk(options: DiskOptions): Service {
         await duplicateFile(store, { key: to }, pathOf(store, from));
       }),
 
+    permissions: store.permissions,
+
     localPath: (key) => pathOf(store, key),
 
     link: (key, path, options) =>

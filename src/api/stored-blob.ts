@@ -14,6 +14,9 @@ import { nowSeconds } from "../urls/tokens.ts";
 import type { Backing } from "./backing.ts";
 import { RepresentationObject, SERVED, type Served } from "./representation.ts";
 
+/** The property under which a blob tells the test matchers where it lies on this machine. */
+export const LOCAL_PATH: unique symbol = Symbol.for("prisma-attached.localPath");
+
 /** A `StoredBlob`. Its fields are getters, so that copying or logging it shows neither key nor signed id. */
 export class BlobObject implements StoredBlob<string> {
   readonly #backing: Backing;
@@ -34,6 +37,9 @@ export class BlobObject implements StoredBlob<string> {
 
   get [BLOB_ROW](): BlobRow {
     return this.#source.blob;
+  }
+  get [LOCAL_PATH](): string | undefined {
+    return this.#backing.reader.localPath(this.#source.blob);
   }
   get [SERVED](): Served {
     return { source: this.#source, disposition: this.#declaration?.disposition };

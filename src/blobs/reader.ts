@@ -62,6 +62,13 @@ export class BlobReader {
     return withTemporaryFile(this.verified(blob), extensionOf(blob.filename), use);
   }
 
+  /** Where the file was written on this machine: for a mirror, on its primary. */
+  localPath({ serviceName, key }: Pick<BlobRow, "serviceName" | "key">): string | undefined {
+    const service = this.#services.get(serviceName);
+    const primary = service.members?.[0];
+    return primary === undefined ? service.localPath?.(key) : this.localPath({ serviceName: primary, key });
+  }
+
   /** A path only to be read: the stored file itself, where it lies on this machine. */
   async withPath<T>(blob: BlobRow, use: (path: string) => Promise<T>): Promise<T> {
     const path = this.#services.get(blob.serviceName).localPath?.(blob.key);

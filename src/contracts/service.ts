@@ -152,6 +152,8 @@ export interface Service {
 
   /** Where the file lies on this machine, so that it can be read in place. */
   localPath?(key: string): string;
+  /** The modes that it gives to local files and folders. Its stand-in in tests keeps them. */
+  readonly permissions?: { file?: number | undefined; folder?: number | undefined } | undefined;
   /** Stores a local file without copying it, and leaves `path` as it is. False where it cannot. */
   link?(key: string, path: string, options?: Pick<PutOptions, "exclusive">): Promise<boolean>;
   /** Finds what interrupted writes left before `before`, and removes it unless `dryRun`. Gives the count. */
