@@ -69,7 +69,8 @@ export const prisma = bare.$extends(attached(config, ${models}));`,
   const command = join(built, "dist/src/cli/main.js");
   /** `{ child, output, ended }`: `output` fills as the command prints, and `ended` gives it with `code`. */
   const start = (args, { env = {}, cwd = folder } = {}) => {
-    const child = spawn(process.execPath, [command, ...args], {
+    // Optimizing Prisma's WebAssembly costs a short command a third of its processor time.
+    const child = spawn(process.execPath, ["--liftoff-only", command, ...args], {
       cwd,
       env: { ...process.env, NO_COLOR: "1", TMPDIR: temporary, ...env },
     });
