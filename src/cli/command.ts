@@ -1,6 +1,6 @@
 import { type ArgsDef, type CommandDef, defineCommand, type ParsedArgs } from "citty";
 import type { Progress } from "../maintenance/progress.ts";
-import { refuseUnknownFlags } from "./flags.ts";
+import { refuseUnknownFlags, repeatedFlags } from "./flags.ts";
 import type { Application } from "./load.ts";
 import { divertLogger, print, printable, printJson, reserveStdout } from "./output.ts";
 import { ProgressBar } from "./progress-bar.ts";
@@ -39,11 +39,11 @@ export function storageCommand<const Flags extends ArgsDef>(definition: {
   const { name, description } = definition;
   const flags: ArgsDef = { ...definition.args, ...SHARED_FLAGS };
   return defineCommand({
-    meta: { name, description },
+    meta: { name: name.split(" ").at(-1) as string, description },
     args: flags,
     async run(parsed) {
       refuseUnknownFlags(name, parsed.rawArgs, flags);
-      const args = parsed.args as Context<Flags>["args"];
+      const args = Object.assign(parsed.args, repeatedFlags(parsed.rawArgs, flags)) as Context<Flags>["args"];
       const { json, config } = parsed.args as { json?: boolean; config?: string };
       if (json) reserveStdout();
       const progress = new ProgressBar();

@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import type { ArgsDef } from "citty";
+import type { ArgsDef, StringArgDef } from "citty";
 import { StorageError } from "../contracts/errors.ts";
 
 const SECONDS: Record<string, number> = { "": 1, s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
@@ -15,6 +15,23 @@ export function parseDuration(flag: string, text: string): number {
 export function parseCount(flag: string, text: string): number {
   if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
   throw invalid(`${flag} is ${JSON.stringify(text)}. Give a whole number from 1 up.`);
+}
+
+/** A flag that may be given several times. Its values arrive joined by commas. */
+export function repeatable(valueHint: string, description: string): StringArgDef & { type: "string" } {
+  return Object.assign({ type: "string", valueHint, description } as const, { repeatable: true });
+}
+
+/** The values of the repeatable flags, of which citty keeps only the last. */
+export function repeatedFlags(rawArgs: string[], known: ArgsDef): Record<string, string> {
+  const names = Object.keys(known).filter((name) => isRepeatable(known, name));
+  const options = Object.fromEntries(names.map((name) => [name, { type: "string", multiple: true } as const]));
+  const { values } = parseArgs({ args: rawArgs, options, strict: false });
+  return Object.fromEntries(names.flatMap((name) => (values[name] ? [[name, String(values[name])]] : [])));
+}
+
+function isRepeatable(known: ArgsDef, name: string): boolean {
+  return "repeatable" in (known[name] ?? {});
 }
 
 /** citty ignores what it does not know and reads `--yes=no` as yes, so a slip could delete files. */
@@ -37,7 +54,7 @@ export function refuseUnknownFlags(command: string, rawArgs: string[], known: Ar
     if (!type) refuse(`${command} has no flag ${rawName}.`);
     if (type === "boolean" && value !== undefined) refuse(`${rawName} takes no value.`);
     if (type === "string" && (!value || (!inlineValue && value.startsWith("--")))) refuse(`${rawName} needs a value.`);
-    if (type === "string" && seen.has(name)) refuse(`${rawName} is given twice.`);
+    if (type === "string" && seen.has(name) && !isRepeatable(known, name)) refuse(`${rawName} is given twice.`);
     seen.add(name);
   }
 }

@@ -18,6 +18,7 @@ const main: CommandDef = defineCommand({
     stats: async () => (await import("./stats.ts")).default,
     doctor: async () => (await import("./doctor.ts")).default,
     copy: async () => (await import("./copy.ts")).default,
+    import: async () => (await import("./import/index.ts")).default,
     worker: async () => (await import("./worker.ts")).default,
   },
 });

@@ -79,7 +79,7 @@ export class Schema {
       if (this.key(model).model.fields.has(name) || RESERVED.includes(name)) {
         throw new StorageError(
           "INVALID_DECLARATION",
-          `${label} clashes with a field of the same name. An attachment needs no column: remove the field from the schema, or rename one of them.`,
+          `${label} clashes with a field of the same name. An attachment needs no column: rename one of them, or remove the field. If it names files that are still to be imported, keep its column by marking it @ignore.`,
         );
       }
     }
