@@ -25,7 +25,6 @@ declare global {
   // Vitest's assertions extend this interface, so the types need no import of it.
   namespace jest {
     // biome-ignore lint/complexity/noBannedTypes: the parameters must be those of the other declarations
-    // biome-ignore lint/correctness/noUnusedVariables: see above
     interface Matchers<R, T = {}> extends StorageMatchers {}
   }
 }
