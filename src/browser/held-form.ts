@@ -1,4 +1,4 @@
-const held = new WeakMap<HTMLFormElement, { submitter: HTMLElement | null }>();
+const held = new WeakMap<HTMLFormElement, { submitter: HTMLElement | null; wanted: boolean }>();
 
 /**
  * Keeps a submit from happening, and from the page's own listeners, until `work` has ended. If that gives true, the
@@ -8,14 +8,11 @@ export function holdSubmit(event: SubmitEvent, work: () => Promise<boolean>): vo
   const form = event.target as HTMLFormElement;
   event.preventDefault();
   event.stopImmediatePropagation();
+  const hold = { submitter: event.submitter, wanted: true };
   const earlier = held.get(form);
-  if (earlier) return void Object.assign(earlier, { submitter: event.submitter });
+  if (earlier) return void Object.assign(earlier, hold);
 
-  const hold = { submitter: event.submitter };
-  let wanted = true;
-  const callOff = (): void => {
-    wanted = false;
-  };
+  const callOff = (): void => callOffSubmit(form);
   held.set(form, hold);
   form.addEventListener("reset", callOff);
   void work()
@@ -23,7 +20,13 @@ export function holdSubmit(event: SubmitEvent, work: () => Promise<boolean>): vo
       held.delete(form);
       form.removeEventListener("reset", callOff);
     })
-    .then((succeeded) => succeeded && wanted && submit(form, hold.submitter as HTMLButtonElement | null));
+    .then((succeeded) => succeeded && hold.wanted && submit(form, hold.submitter as HTMLButtonElement | null));
+}
+
+/** Whichever field the form is waiting for, it is not sent unless the user submits it again. */
+export function callOffSubmit(form: HTMLFormElement | null): void {
+  const hold = form && held.get(form);
+  if (hold) hold.wanted = false;
 }
 
 export function isHeld(form: HTMLFormElement): boolean {

@@ -145,7 +145,10 @@ async function sendPart(
   const { url, headers } = await application.call<{ url?: string; headers?: Record<string, string> }>("GET", route, {
     signal,
   });
-  const xhr = await store(transfer, { url: application.resolve(url), headers }, body, onSent);
+  const xhr = await store(transfer, { url: application.resolve(url), headers }, body, onSent).catch((error) => {
+    // A URL can expire while the device sleeps. Only the application can say that the upload itself is gone.
+    throw isRefusal(error, 400, 403, 404, 410) ? new UploadError("SERVER_FAILED", error.message, error) : error;
+  });
   const etag = xhr.getResponseHeader("ETag");
   if (!etag) throw new UploadError("ETAG_HIDDEN", say("etagHidden"));
   return etag;

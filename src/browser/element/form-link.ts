@@ -1,4 +1,4 @@
-import { holdSubmit } from "../held-form.ts";
+import { callOffSubmit, holdSubmit } from "../held-form.ts";
 import type { Say } from "../texts.ts";
 import type { Entries } from "./entries.ts";
 
@@ -56,6 +56,7 @@ export class FormLink {
 
   /** The user decides anew whether to send the form. */
   callOff(): void {
+    callOffSubmit(this.#internals.form);
     this.#end(false);
   }
 
