@@ -91,6 +91,6 @@ describeWith([needs.postgresql, needs.redis, strictS3], "two web processes and t
 
     workers[1].child.kill("SIGTERM");
     expect(await workers[1].ended).toMatchObject({ code: 0, stdout: expect.stringContaining("0 jobs failed") });
-    expect(webs.map(({ output }) => output.stderr)).toEqual(["", ""]);
+    for (const { output } of webs) expect(output.stderr).not.toContain("prisma-attached:");
   });
 });

@@ -79,7 +79,9 @@ export class Outbox {
     for (const job of jobs) if (this.#missed.size < MOST_KEPT) this.#missed.set(jobKey(job), job);
     this.#retry ??= setTimeout(() => {
       this.#retry = undefined;
-      void this.flush();
+      // A try that began as the last one failed would keep a finished script alive for as long as Redis hangs.
+      if (this.#sending.size > 0) this.#keep([]);
+      else void this.flush();
     }, RETRY_MS).unref();
   }
 }
