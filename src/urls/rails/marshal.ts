@@ -18,7 +18,7 @@ class MarshalReader {
   readonly #bytes: Buffer;
   readonly #symbols: string[] = [];
   /** What a later link may point to. An array or hash is `undefined` while it is open, so none contains itself. */
-  readonly #objects: unknown[] = [];
+  readonly #objects: ({ value: unknown; size: number } | undefined)[] = [];
   #at = 2;
   #count = 0;
 
@@ -27,7 +27,8 @@ class MarshalReader {
   }
 
   value(depth: number): unknown {
-    if (depth > MAX_DEPTH || ++this.#count > MAX_VALUES) throw new Error("too much data");
+    if (depth > MAX_DEPTH) throw new Error("too deep");
+    this.#spend(1);
     const type = this.#take(1).toString("latin1");
     switch (type) {
       case "0":
@@ -47,8 +48,12 @@ class MarshalReader {
         return this.#symbols[this.#symbols.push(this.#text()) - 1];
       case ";":
         return this.#linked(this.#symbols);
-      case "@":
-        return this.#linked(this.#objects);
+      case "@": {
+        const { value, size } = this.#linked(this.#objects);
+        // Links to links could stand for an enormous tree, so each counts as all that it points to.
+        this.#spend(size);
+        return value;
+      }
       case "[":
         return this.#kept(() => this.#repeat(() => this.value(depth + 1)));
       case "{":
@@ -68,11 +73,18 @@ class MarshalReader {
 
   #kept(read: () => unknown): unknown {
     const index = this.#objects.push(undefined) - 1;
-    this.#objects[index] = read();
-    return this.#objects[index];
+    const before = this.#count;
+    const value = read();
+    this.#objects[index] = { value, size: this.#count - before };
+    return value;
   }
 
-  #linked(table: readonly unknown[]): unknown {
+  #spend(values: number): void {
+    this.#count += values;
+    if (this.#count > MAX_VALUES) throw new Error("too much data");
+  }
+
+  #linked<T>(table: readonly (T | undefined)[]): T {
     const value = table[this.#integer()];
     if (value === undefined) throw new Error("a link to nothing");
     return value;

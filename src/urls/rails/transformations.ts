@@ -50,13 +50,13 @@ function changesOf(options: Step): Step[] {
     const cut = geometryOf(covering, extent ?? rest.crop);
     if (String(cut.box) !== String(box) || cut.left || cut.top) throw unknown(covering);
     delete rest.crop;
-    return Object.entries(rest).flatMap(([name, value]) =>
+    return Object.entries(rest).flatMap<Step>(([name, value]) =>
       name === covering ? { resizeToFill: box, gravity: gravityOf(gravity ?? "northwest") } : changeOf(name, value),
     );
   }
   if (extent !== undefined) throw unknown("extent");
   if (gravity !== undefined && "crop" in rest) throw unknown("crop with gravity");
-  return Object.entries(rest).flatMap(([name, value]) => changeOf(name, value));
+  return Object.entries(rest).flatMap<Step>(([name, value]) => changeOf(name, value));
 }
 
 function changeOf(name: string, value: unknown): Step | Step[] {
