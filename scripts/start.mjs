@@ -1,5 +1,7 @@
-import { ensureInstalled } from "./install.mjs";
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { ensureInstalled, root } from "./install.mjs";
 
 ensureInstalled();
-await import("./build.mjs");
+execFileSync(process.execPath, [join(root, "scripts/build.mjs")], { stdio: "inherit" });
 await import("../examples/demo/run.mjs");

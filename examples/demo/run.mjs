@@ -1,7 +1,8 @@
 // Does what `prisma-attached init` and `prisma migrate` do in an application, without downloading Prisma's engine.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { delimiter, dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { createJiti } from "jiti";
 
@@ -16,6 +17,17 @@ execFileSync(process.execPath, [resolve("prisma/build/index.js"), "generate", "-
   cwd: here("generated"),
   env: { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: "1" },
 });
+
+// On a machine without ffmpeg, the build from npm makes the video previews.
+for (const installer of ["@ffmpeg-installer/ffmpeg", "@ffprobe-installer/ffprobe"]) {
+  try {
+    const { path } = (await import(installer)).default;
+    process.env.PATH += delimiter + dirname(path);
+    chmodSync(path, 0o755);
+  } catch {
+    // There is none for this platform.
+  }
+}
 
 const jiti = createJiti(import.meta.url);
 const { prisma } = await jiti.import("./db.ts");

@@ -8,7 +8,7 @@ describeWith(chromium, "<attached-upload>", () => {
   const browser = useChromium();
   const png = async (name) => chosen(name, Buffer.from(await (await imageFile()).arrayBuffer()), "image/png");
 
-  async function start(attributes = "multiple", { children = "", context = {}, ...options } = {}) {
+  async function start(attributes = "multiple", { children = "", context = undefined, ...options } = {}) {
     const site = await createSite(browser, { context });
     const element = site.page.locator("attached-upload");
     await site.show(

@@ -26,9 +26,10 @@ const models = () => ({
 
 /**
  * An application with a tab on it. `show` serves a page with the script-tag build, `/submit` collects forms in
- * `posts`, and `intercept` puts a handler in front of the requests that `when` picks.
+ * `posts`, and `intercept` puts a handler in front of the requests that `when` picks. With `context`, the tab
+ * has a profile of its own.
  */
-export async function createSite(browser, { service = undefined, context = {} } = {}) {
+export async function createSite(browser, { service = undefined, context = undefined } = {}) {
   const config = { directUploads: { authorize: () => true }, ...(service && { services: { local: service } }) };
   const app = await createApp({ config, models: models() });
   const folder = await bundles();
@@ -63,7 +64,7 @@ export async function createSite(browser, { service = undefined, context = {} } 
   onTestFinished(() => server.close().closeAllConnections());
   const origin = `http://127.0.0.1:${server.address().port}`;
 
-  const page = await browser.newPage(context);
+  const page = await (context ? browser.newPage(context) : browser.sharedPage());
   const crashes = [];
   page.on("pageerror", (error) => crashes.push(error.message));
   onTestFinished(() => expect(crashes).toEqual([]));

@@ -9,8 +9,8 @@ import { answer, chosen, createSite, isComplete, isPut, MB, partOf, until, uploa
 describeWith(chromium, "upload()", () => {
   const browser = useChromium();
 
-  async function start(size, options = undefined) {
-    const site = await createSite(browser);
+  async function start(size, { context = undefined, ...options } = {}) {
+    const site = await createSite(browser, { context });
     await site.show("<input type=file>", options);
     const checksum = await chooseRandom(site, size);
     const upload = (options = {}, page = site.page) => uploadChosen(page, { url: site.avatarUrl(), ...options });
@@ -55,7 +55,7 @@ describeWith(chromium, "upload()", () => {
   });
 
   test("it waits while the device is offline, without using up its retries", async () => {
-    const site = await start(17 * MB);
+    const site = await start(17 * MB, { context: {} });
     const held = site.hold((request) => partOf(request) === 3);
     const result = site.upload({ retries: 0 });
     await held.reached();
@@ -69,7 +69,7 @@ describeWith(chromium, "upload()", () => {
   });
 
   test("a request that stalls is given up and sent again", async () => {
-    const site = await start(1000);
+    const site = await start(1000, { context: {} });
     await site.page.clock.install();
     site.intercept(isPut, () => {}, 1);
     const result = site.upload();
@@ -127,7 +127,7 @@ describeWith(chromium, "upload()", () => {
   });
 
   test("of two tabs with the same file, one can cancel and leave the other whole", async () => {
-    const site = await start(17 * MB);
+    const site = await start(17 * MB, { context: {} });
     const tab = await site.page.context().newPage();
     await tab.goto(site.origin);
     await chooseAgain(site, tab);

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { useChromium } from "../support/browser.ts";
-import { chromium, corpus, describeWith, root, shared, which } from "../support/needs.ts";
+import { chromium, corpus, describeWith, root, shared } from "../support/needs.ts";
 import { builtPackage, run } from "../support/package.ts";
 
 describeWith([chromium, corpus], "the demo", () => {
@@ -15,7 +15,8 @@ describeWith([chromium, corpus], "the demo", () => {
   let folder, child, origin;
 
   async function start() {
-    const env = { ...process.env, PORT: "0", NODE_ENV: "development" };
+    // An empty PATH stands for a machine with only Node.
+    const env = { ...process.env, PATH: folder, PORT: "0", NODE_ENV: "development" };
     child = spawn(process.execPath, ["examples/demo/run.mjs"], {
       cwd: folder,
       env,
@@ -77,7 +78,7 @@ describeWith([chromium, corpus], "the demo", () => {
     const friend = await browser.newPage({ viewport: { width: 360, height: 700 } });
     await friend.goto(origin + pathname);
 
-    await until(() => thumbnails(friend)).toBe(which("ffmpeg") ? 3 : 2);
+    await until(() => thumbnails(friend)).toBe(3);
     expect(await friend.locator("bdi").allTextContents()).toContain(odd);
     expect(await friend.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
     async function download(name) {

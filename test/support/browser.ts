@@ -1,4 +1,4 @@
-import { type Browser, chromium } from "playwright-core";
+import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { chromiumPath } from "./needs.ts";
 
@@ -9,6 +9,7 @@ export const launchChromium = () =>
 /** One Chromium for the tests of the enclosing `describe`. */
 export function useChromium() {
   let browser: Browser;
+  let tab: Page | undefined;
   beforeAll(async () => {
     browser = await launchChromium();
   });
@@ -19,6 +20,17 @@ export function useChromium() {
       const context = await browser.newContext(options);
       onTestFinished(() => context.close());
       return context.newPage();
+    },
+    /** The one tab that tests take turns with, which spares each the start of a process. */
+    async sharedPage() {
+      tab ??= await browser.newPage();
+      const page = tab;
+      onTestFinished(async () => {
+        for (const event of ["pageerror", "dialog", "request"]) page.removeAllListeners(event);
+        await page.evaluate(() => location.protocol === "http:" && localStorage.clear());
+        await page.goto("about:blank");
+      });
+      return page;
     },
   };
 }
