@@ -11,7 +11,8 @@ const SHARED_BUCKET =
   "--stray-files takes every file with a key of this library's form and no row in this database for a stray. In a bucket or folder that is shared with another application, environment or Rails, that includes their files.";
 
 const DOUBTS: Record<Doubt, string> = {
-  "unknown model": "no declaration names that model. If it was renamed, set its recordType in records",
+  "unknown model":
+    "no declaration names that model. If it was renamed, set its recordType in records; a rails: one is held by import",
   "unreadable id": "the record ids do not fit the model's key",
   "row-level security": "row-level security may hide their records. Connect as a role with BYPASSRLS",
 };

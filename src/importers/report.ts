@@ -30,6 +30,8 @@ export class ImportReport {
   readonly problems: Problem[] = [];
   /** Which of the source's attachments went where. */
   readonly mappings: { from: string; to: string | null }[] = [];
+  /** The declarations that the source has nothing for, each with the reason. */
+  readonly skipped: string[] = [];
   /** Why it ended early. */
   stopped: string | null = null;
 

@@ -27,6 +27,7 @@ export function reportLines(report: ImportReport, dryRun: boolean, wording: Word
   const made = `${counted(blobs, "file")} (${formatSize(bytes)}) and ${counted(attachments, "attachment")}`;
   return [
     ...report.mappings.map(({ from, to }) => `${from} → ${to ?? "no declaration"}`),
+    ...report.skipped.map((reason) => `Skipped ${reason}`),
     dryRun ? `Would import ${made}. Nothing was written.` : `Imported ${made}.`,
     ...(present > 0 ? [`Imported before: ${counted(present, "attachment")}.`] : []),
     ...(owedAnalysis > 0 && !dryRun

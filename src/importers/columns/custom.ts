@@ -19,7 +19,7 @@ export function customLayout(locate: Locate): Layout {
       if (wanted?.some((one) => !columns.includes(one))) return undefined;
       return {
         select: wanted?.map((one) => `t.${quote(one)}`).join(", ") ?? "t.*",
-        async filesOf({ page_key: _key, ...row }, id) {
+        async filesOf({ attached_page_key: _key, ...row }, id) {
           const answers = [await locate(row, { model, name, id })].flat();
           return answers.filter(Boolean).map((answer) => fileOf(label, answer));
         },

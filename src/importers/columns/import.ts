@@ -38,15 +38,15 @@ export async function importColumns(run: ImportRun, options: ColumnOptions): Pro
 async function importPage(
   run: ImportRun,
   { target: { declaration }, reader, origin }: { target: Target; reader: Reader; origin: Origin },
-  rows: readonly (SourceRow & { page_key: string })[],
+  rows: readonly (SourceRow & { attached_page_key: string })[],
 ): Promise<void> {
   const { core, report, progress, concurrency } = run;
-  const ids = rows.map((row) => row.page_key);
+  const ids = rows.map((row) => row.attached_page_key);
   const existing = await existingRecords(core, declaration.model, ids);
   const occupants = await occupantsOf(core, declaration, [...existing]);
   // A row's files are asked for when it is its turn: the user's function may give whole files in memory.
   await new Task(core, { concurrency }).each(rows, async (row) => {
-    const id = row.page_key;
+    const id = row.attached_page_key;
     const owner = ownerOf(declaration, id);
     let files: NamedFile[] = [];
     try {

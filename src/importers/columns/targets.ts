@@ -20,12 +20,11 @@ export async function targetsOf(run: ImportRun, layout: Layout, choice: Choice):
   const found: [Target, Reader][] = [];
   const lacking: string[] = [];
   for (const declaration of declarations) {
-    const target = await targetOf(run, declaration, choice);
-    const reader = typeof target === "string" ? undefined : layout.readerOf(target);
-    if (typeof target === "string") lacking.push(`${declaration.label}: ${target}`);
-    else if (reader) found.push([target, reader]);
-    else lacking.push(`${declaration.label}: the table ${target.table} has no column "${layout.needs(target)}".`);
+    const match = await targetOf(run, layout, declaration, choice);
+    if (typeof match === "string") lacking.push(`${declaration.label}: ${match}`);
+    else found.push(match);
   }
+  run.report.skipped.push(...lacking);
   if (found.length > 0 && (choice.attachments.length === 0 || lacking.length === 0)) return found;
   throw new StorageError(
     "SOURCE_FAILED",
@@ -58,7 +57,12 @@ function chosen({ core: { declarations } }: ImportRun, { models, attachments, ta
 }
 
 /** Or why there is none. */
-async function targetOf(run: ImportRun, declaration: Declaration, choice: Choice): Promise<Target | string> {
+async function targetOf(
+  run: ImportRun,
+  layout: Layout,
+  declaration: Declaration,
+  choice: Choice,
+): Promise<[Target, Reader] | string> {
   const { source, core } = run;
   const { model, fields } = core.database.schema.key(declaration.model);
   const [field] = fields;
@@ -74,13 +78,16 @@ async function targetOf(run: ImportRun, declaration: Declaration, choice: Choice
   const ownTable = run.isOwnDatabase ? [core.database.sql.table(model)] : [];
   const usual = [tableOf(className), tableOf(className.split("::").at(-1) as string), model.table].map(quote);
   const tables = choice.table ? [choice.table.split(".").map(quote).join(".")] : [...new Set([...ownTable, ...usual])];
+  const name = oldName?.split(".").at(-1) ?? underscore(declaration.name);
+  let lack: string | undefined;
   for (const table of tables) {
     const columns = await columnsOf(source, table);
     if (columns.length === 0) continue;
-    const key = [field.column, "id"].find((name) => columns.includes(name));
-    if (key === undefined) return `the table ${table} has no column "${field.column}".`;
-    const name = oldName?.split(".").at(-1) ?? underscore(declaration.name);
-    return { declaration, className, name, table, columns, key, column: choice.column };
+    const key = [field.column, "id"].find((one) => columns.includes(one));
+    const target = key && { declaration, className, name, table, columns, key, column: choice.column };
+    const reader = target && layout.readerOf(target);
+    if (target && reader) return [target, reader];
+    lack ??= `the table ${table} has no column "${target ? layout.needs(target) : field.column}".`;
   }
-  return `the source has no table ${tables.join(" or ")}.`;
+  return lack ?? `the source has no table ${tables.join(" or ")}.`;
 }

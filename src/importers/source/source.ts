@@ -40,16 +40,16 @@ export async function countOf(source: SourceDatabase, from: string): Promise<num
 export async function* pagesOf(
   source: SourceDatabase,
   { columns, from, key, size }: { columns: string; from: string; key: string; size: number },
-): AsyncGenerator<(SourceRow & { page_key: string })[]> {
-  const select = `SELECT ${columns}, ${asText(source, key)} AS page_key FROM ${from}`;
+): AsyncGenerator<(SourceRow & { attached_page_key: string })[]> {
+  const select = `SELECT ${columns}, ${asText(source, key)} AS attached_page_key FROM ${from}`;
   for (let after: string[] = []; ; ) {
     const rows = await source.query(
       `${select} ${after.length ? `AND ${key} > ?` : ""} ORDER BY ${key} LIMIT ${size}`,
       after,
     );
-    if (rows.length > 0) yield rows as (SourceRow & { page_key: string })[];
+    if (rows.length > 0) yield rows as (SourceRow & { attached_page_key: string })[];
     if (rows.length < size) return;
-    after = [String(rows.at(-1)?.page_key)];
+    after = [String(rows.at(-1)?.attached_page_key)];
   }
 }
 
