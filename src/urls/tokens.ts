@@ -1,4 +1,5 @@
-import { createHmac, createSecretKey, hkdfSync, type KeyObject, timingSafeEqual } from "node:crypto";
+import { hkdfSync, timingSafeEqual } from "node:crypto";
+import { createSigner, type Signer } from "./hmac.ts";
 
 const VERSION = 1;
 /** 132 bits of HMAC-SHA256, in base64url. */
@@ -26,11 +27,11 @@ export function nowSeconds(): number {
  * The first secret signs, and all verify. `bound` is text that is signed along but travels elsewhere.
  */
 export class Tokens {
-  readonly #keys: KeyObject[];
+  readonly #signers: Signer[];
 
   constructor(secrets: readonly string[]) {
-    this.#keys = secrets.map((secret) =>
-      createSecretKey(Buffer.from(hkdfSync("sha256", secret, "", "prisma-attached tokens", 32))),
+    this.#signers = secrets.map((secret) =>
+      createSigner(Buffer.from(hkdfSync("sha256", secret, "", "prisma-attached tokens", 32))),
     );
   }
 
@@ -38,7 +39,7 @@ export class Tokens {
     const fields = [VERSION, purpose, expiresAt, ...claims];
     while (fields.at(-1) === null) fields.pop();
     const payload = Buffer.from(JSON.stringify(fields)).toString("base64url");
-    return `${payload}--${signature(this.#keys[0] as KeyObject, payload, bound)}`;
+    return `${payload}--${signature(this.#signers[0] as Signer, payload, bound)}`;
   }
 
   /** `undefined` for a token that is forged, changed, expired or of another purpose. */
@@ -51,7 +52,7 @@ export class Tokens {
     const payload = token.slice(0, -SIGNATURE_LENGTH - 2);
     const given = Buffer.from(token.slice(-SIGNATURE_LENGTH));
     if (!token.startsWith("--", payload.length) || given.length !== SIGNATURE_LENGTH) return undefined;
-    if (!this.#keys.some((key) => timingSafeEqual(given, Buffer.from(signature(key, payload, bound)))))
+    if (!this.#signers.some((signer) => timingSafeEqual(given, Buffer.from(signature(signer, payload, bound)))))
       return undefined;
     const [version, signedPurpose, expiresAt = null, ...claims] = JSON.parse(
       Buffer.from(payload, "base64url").toString(),
@@ -64,6 +65,6 @@ export function hasExpired({ expiresAt }: Verified): boolean {
   return expiresAt !== null && expiresAt <= nowSeconds();
 }
 
-function signature(key: KeyObject, payload: string, bound: string): string {
-  return createHmac("sha256", key).update(`${payload}/${bound}`).digest("base64url").slice(0, SIGNATURE_LENGTH);
+function signature(signer: Signer, payload: string, bound: string): string {
+  return signer(`${payload}/${bound}`).slice(0, SIGNATURE_LENGTH);
 }
