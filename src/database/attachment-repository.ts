@@ -1,16 +1,21 @@
 import type { AttachmentRepository } from "../contracts/repository.ts";
 import { AttachmentOwes, type AttachmentRow, type AttachmentWithBlob, type Slot } from "../contracts/rows.ts";
-import { ATTACHMENT_COLUMNS, ATTACHMENT_WITH_BLOB, owedWithout, toAttachment } from "./columns.ts";
+import { ATTACHMENT_COLUMNS, OF_ATTACHMENT, owedWithout, toAttachment } from "./columns.ts";
 import { isUniqueViolation } from "./failures.ts";
-import type { Sql } from "./sql.ts";
+import type { Select, Sql } from "./sql.ts";
 
 const FIELDS = Object.keys(ATTACHMENT_COLUMNS) as (keyof AttachmentRow)[];
 
 export class PrismaAttachmentRepository implements AttachmentRepository {
   readonly #sql: Sql;
+  readonly #where: Select;
 
   constructor(sql: Sql) {
     this.#sql = sql;
+    this.#where = sql.selecting(
+      OF_ATTACHMENT,
+      (list) => `SELECT ${list} FROM ${sql.attachments} a JOIN ${sql.blobs} b ON b.id = a.blob_id WHERE`,
+    );
   }
 
   async find(id: string): Promise<AttachmentWithBlob | null> {
@@ -128,9 +133,7 @@ export class PrismaAttachmentRepository implements AttachmentRepository {
   }
 
   async #select(where: string, values: unknown[]): Promise<AttachmentWithBlob[]> {
-    const sql = this.#sql;
-    const from = `${sql.attachments} a JOIN ${sql.blobs} b ON b.id = a.blob_id`;
-    return (await sql.query(`SELECT ${ATTACHMENT_WITH_BLOB} FROM ${from} WHERE ${where}`, values)).map(toAttachment);
+    return (await this.#where(where, values)).map(toAttachment);
   }
 }
 

@@ -1,9 +1,9 @@
 import { StorageError } from "../contracts/errors.ts";
 import type { BlobRepository, EntombCondition } from "../contracts/repository.ts";
 import { BlobOwes, type BlobRow, type BlobWithVariants, tombstoneId } from "../contracts/rows.ts";
-import { BLOB, BLOB_COLUMNS, blobValue, owedWithout, toBlob } from "./columns.ts";
+import { BLOB, BLOB_COLUMNS, blobValue, OF_IMAGE, owedWithout, toBlob } from "./columns.ts";
 import { isForeignKeyViolation, isUniqueViolation } from "./failures.ts";
-import { quote, type Sql } from "./sql.ts";
+import { quote, type Select, type Sql } from "./sql.ts";
 
 const FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
 
@@ -15,9 +15,17 @@ function isUnheld(sql: Sql, test: (column: string) => string): string {
 
 export class PrismaBlobRepository implements BlobRepository {
   readonly #sql: Sql;
+  readonly #withImages: Select;
 
   constructor(sql: Sql) {
+    const { blobs, variants } = sql;
     this.#sql = sql;
+    this.#withImages = sql.selecting(
+      OF_IMAGE,
+      (list) => `SELECT ${list} FROM ${blobs} b LEFT JOIN ${variants} v ON v.image_id = b.id WHERE b.id = ?
+        UNION ALL
+        SELECT ${list} FROM ${variants} v JOIN ${blobs} b ON b.id = v.image_id WHERE v.blob_id = ?`,
+    );
   }
 
   async find(id: string): Promise<BlobRow | null> {
@@ -26,13 +34,7 @@ export class PrismaBlobRepository implements BlobRepository {
   }
 
   async findWithVariants(id: string): Promise<BlobWithVariants | null> {
-    const { blobs, variants } = this.#sql;
-    const rows = await this.#sql.query(
-      `SELECT ${BLOB}, v.digest, v.blob_id FROM ${blobs} b LEFT JOIN ${variants} v ON v.image_id = b.id WHERE b.id = ?
-       UNION ALL
-       SELECT ${BLOB}, v.digest, v.blob_id FROM ${variants} v JOIN ${blobs} b ON b.id = v.image_id WHERE v.blob_id = ?`,
-      [id, id],
-    );
+    const rows = await this.#withImages("", [id, id]);
     const own = rows.find((row) => row.id === id);
     if (!own) return null;
     const images = rows.filter((row) => row !== own).map((row): [string, BlobRow] => [row.digest, toBlob(row)]);

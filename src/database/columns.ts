@@ -1,4 +1,5 @@
 import type { AttachmentRow, AttachmentWithBlob, BlobRow } from "../contracts/rows.ts";
+import { type Columns, selectList } from "./packed-rows.ts";
 
 export const BLOB_COLUMNS: Record<keyof BlobRow, string> = {
   id: "id",
@@ -30,13 +31,20 @@ export const ATTACHMENT_COLUMNS: Record<keyof AttachmentRow, string> = {
   createdAt: "created_at",
 };
 
-/** The select list of a blob whose table is called `b`. */
-export const BLOB = Object.values(BLOB_COLUMNS)
-  .map((column) => `b."${column}"`)
-  .join(", ");
+/** What `toBlob` reads, of a table called `b`. */
+export const OF_BLOB: Columns = Object.fromEntries(Object.values(BLOB_COLUMNS).map((name) => [name, `b."${name}"`]));
 
-/** The select list of an attachment called `a` with its blob called `b`. */
-export const ATTACHMENT_WITH_BLOB = `a.id AS a_id, a.record_type, a.record_id, a.name, a.position, a.owed AS a_owed, a.imported_at, a.created_at AS a_created_at, ${BLOB}`;
+/** What `toAttachment` reads, of an attachment called `a` and its blob called `b`. */
+export const OF_ATTACHMENT: Columns = {
+  ...{ a_id: "a.id", record_type: "a.record_type", record_id: "a.record_id", name: "a.name", position: "a.position" },
+  ...{ a_owed: "a.owed", imported_at: "a.imported_at", a_created_at: "a.created_at", ...OF_BLOB },
+};
+
+/** A blob called `b`, with the variant record called `v` whose image it is. */
+export const OF_IMAGE: Columns = { ...OF_BLOB, digest: "v.digest", blob_id: "v.blob_id" };
+
+export const BLOB = selectList(OF_BLOB);
+export const ATTACHMENT_WITH_BLOB = selectList(OF_ATTACHMENT);
 
 export function toBlob(row: any): BlobRow {
   return {

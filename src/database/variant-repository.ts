@@ -1,23 +1,24 @@
 import { newId } from "../blobs/keys.ts";
 import type { VariantRepository } from "../contracts/repository.ts";
 import type { BlobRow, VariantImages } from "../contracts/rows.ts";
-import { BLOB, toBlob } from "./columns.ts";
-import type { Sql } from "./sql.ts";
+import { OF_IMAGE, toBlob } from "./columns.ts";
+import type { Select, Sql } from "./sql.ts";
 
 export class PrismaVariantRepository implements VariantRepository {
   readonly #sql: Sql;
-  readonly #select: string;
+  readonly #where: Select;
 
   constructor(sql: Sql) {
     this.#sql = sql;
-    this.#select = `SELECT v.blob_id, v.digest, ${BLOB} FROM ${sql.variants} v JOIN ${sql.blobs} b ON b.id = v.image_id`;
+    this.#where = sql.selecting(
+      OF_IMAGE,
+      (list) => `SELECT ${list} FROM ${sql.variants} v JOIN ${sql.blobs} b ON b.id = v.image_id WHERE`,
+    );
   }
 
   async ofBlobs(blobIds: readonly string[]): Promise<Map<string, VariantImages>> {
     const sql = this.#sql;
-    const rows = await sql.forIds(blobIds, (marks, part) =>
-      sql.query(`${this.#select} WHERE v.blob_id IN (${marks})`, part),
-    );
+    const rows = await sql.forIds(blobIds, (marks, part) => this.#where(`v.blob_id IN (${marks})`, part));
     const byBlob = new Map<string, VariantImages>();
     for (const row of rows)
       byBlob.set(row.blob_id, (byBlob.get(row.blob_id) ?? new Map()).set(row.digest, toBlob(row)));
@@ -26,10 +27,7 @@ export class PrismaVariantRepository implements VariantRepository {
 
   async find(blobId: string, digest: string, latest = false): Promise<BlobRow | null> {
     const lock = latest && this.#sql.provider === "mysql" ? "FOR UPDATE" : "";
-    const [row] = await this.#sql.query(`${this.#select} WHERE v.blob_id = ? AND v.digest = ? ${lock}`, [
-      blobId,
-      digest,
-    ]);
+    const [row] = await this.#where(`v.blob_id = ? AND v.digest = ? ${lock}`, [blobId, digest]);
     return row ? toBlob(row) : null;
   }
 
