@@ -14,7 +14,7 @@ import { onTestFinished, vi } from "vitest";
 import { createApp, needs, redisUrl } from "../support/app.ts";
 import { describeWith, which } from "../support/needs.ts";
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 25 });
+export const eventually = (check) => vi.waitFor(check, { timeout: 55_000, interval: 25 });
 
 /** A queue that loses every job, as a process does that dies after its commit. */
 export const losing = () => ({

@@ -3,13 +3,16 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasOneAttached } from "prisma-attached";
 import { bullmq } from "prisma-attached/queues/bullmq";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { createApp, NOTHING, needs, redisUrl, textFile } from "../support/app.ts";
 import { createProject } from "../support/command.ts";
 import { describeWith } from "../support/needs.ts";
 import { builtPackage } from "../support/package.ts";
 import { onBullmq, printed, startScript } from "./processes.ts";
 import { eventually, losing, ownPrefix, ownRedis, redisServer } from "./queues.ts";
+
+// The first test may have to build the package.
+vi.setConfig({ testTimeout: 180_000 });
 
 const models = { User: { avatar: hasOneAttached({ ingest: () => {} }) } };
 
