@@ -6,7 +6,7 @@ import { clip, ffmpeg } from "../media/clips.ts";
 import { pdf } from "../media/handmade.ts";
 import { imageFile, shapeOf } from "../support/app.ts";
 import { corpus, describeWith, shared } from "../support/needs.ts";
-import { bytesOf, expectAvatarApi, expectServed, formOf } from "./checks.ts";
+import { bytesOf, expectAvatarApi, expectServed, formOf, uploadDirectly } from "./checks.ts";
 import { openPage } from "./next-page.ts";
 import { installExamples, setUpExample } from "./workspace.ts";
 
@@ -121,6 +121,8 @@ describe("the Next.js example, built for production under a basePath", { timeout
   beforeAll(async () => {
     example = await setUpExample(workspace, "nextjs");
     configureEverything(example);
+    edit(example, "app/page.tsx", "user={{ ...user }}", "user={user}");
+    edit(example, "storage.config.ts", "urls:", "directUploads: { authorize: () => true },\n  urls:");
     buildOutput = await example.exec(["npm", "run", "build"], env);
     server = await example.serve(["npm", "start", "--", "--hostname", "localhost"], env);
   }, timeout);
@@ -156,6 +158,13 @@ describe("the Next.js example, built for production under a basePath", { timeout
       404,
       0,
     ]);
+  });
+
+  test("takes a direct upload in its route handler, and the signed id in an action", async () => {
+    const file = await imageFile();
+    const avatar = await uploadDirectly(server.get, "/shop/storage/direct_uploads", await bytesOf(file), file.type);
+    await (await page()).add({ name: "Ada", avatar });
+    await expectServed(server.get, file, await page());
   });
 
   test("previews a PDF", async () => {

@@ -19,7 +19,7 @@ async function submit(server, path, fields) {
   const encoded = new Response(formOf(fields));
   // Browsers send an empty name for an untouched input, where Node sends none.
   const text = Buffer.from(await encoded.arrayBuffer()).toString("latin1");
-  const body = Buffer.from(text.replace('name="avatar"\r\n', 'name="avatar"; filename=""\r\n'), "latin1");
+  const body = Buffer.from(text.replace(/name="avatar"(?=\r\nContent-Type)/, '$&; filename=""'), "latin1");
   const headers = { origin: server.origin, "content-type": encoded.headers.get("content-type") };
   const answer = await server.get(path, { method: "POST", headers, body });
   if (!answer.ok) throw new Error(`The action failed with ${answer.status}:\n${server.output()}`);

@@ -14,7 +14,8 @@ export default async function Page() {
         const [original, thumb] = await Promise.all([user.avatar.url(), user.avatar.url({ variant: "thumb" })]);
         return (
           <section key={user.id}>
-            <UserForm user={user} />
+            {/* The row itself arrives the same, but `next dev` warns about its hidden handles. */}
+            <UserForm user={{ ...user }} />
             {original && (
               <form action={removeAvatar}>
                 <input type="hidden" name="id" value={user.id} />
