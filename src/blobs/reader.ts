@@ -6,11 +6,13 @@ import type { BlobRow } from "../contracts/rows.ts";
 import type { ByteRange } from "../contracts/service.ts";
 import { extensionOf } from "./filename.ts";
 import type { Services } from "./services.ts";
+import { SMALL_FILE, SmallFiles } from "./small-files.ts";
 import { withTemporaryFile } from "./temporary.ts";
 
 /** Reads blobs' bytes. A file that differs from its row is an error, never a wrong result. */
 export class BlobReader {
   readonly #services: Services;
+  readonly #smallFiles = new SmallFiles();
 
   constructor(services: Services) {
     this.#services = services;
@@ -39,6 +41,13 @@ export class BlobReader {
       destroy(error, done);
     };
     return stream;
+  }
+
+  /** A response's body: a small local file in one piece, and otherwise the stream, which also tells what is wrong. */
+  async body(blob: BlobRow, range?: ByteRange): Promise<Uint8Array | Readable> {
+    const isSmall = !range && blob.byteSize <= SMALL_FILE;
+    const path = isSmall ? this.#services.get(blob.serviceName).localPath?.(blob.key) : undefined;
+    return (path !== undefined && (await this.#smallFiles.read(path, blob.byteSize))) || this.stream(blob, range);
   }
 
   /** Every byte, and then an error if they were not those of the checksum. */

@@ -18,9 +18,20 @@ interface Parts {
   inlineTypes: readonly string[];
 }
 
+/** What the headers say of a blob under one name and disposition. */
+interface Description extends Pick<ReadGrant, "filename" | "disposition"> {
+  etag: string;
+  lastModified: string;
+  contentType: string;
+  contentDisposition: string;
+  isActive: boolean;
+}
+
 /** Answers with a blob that the client may have: its bytes, or the way to them. */
 export class Sender {
   readonly #parts: Parts;
+  /** Weak, so that it is bounded by the cache that holds the rows. */
+  readonly #latest = new WeakMap<BlobRow, Description>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -40,36 +51,47 @@ export class Sender {
   }
 
   async bytes(request: HttpRequest, blob: BlobRow, grant: ReadGrant, sharing: Sharing): Promise<HttpResponse> {
-    const validators = {
-      etag: `"${blob.id}-${blob.createdAt.getTime().toString(36)}"`,
-      "last-modified": blob.createdAt.toUTCString(),
+    const { etag, lastModified, contentType, contentDisposition, isActive } = this.#describe(blob, grant);
+    const headers: Record<string, string> = {
+      etag,
+      "last-modified": lastModified,
       "cache-control": cacheControl(sharing, grant.expiresAt === null ? YEAR : grant.expiresAt - nowSeconds()),
       "x-content-type-options": "nosniff",
     };
-    if (isFresh(request, validators.etag, blob.createdAt)) return { status: 304, headers: validators };
+    if (isFresh(request, etag, blob.createdAt)) return { status: 304, headers };
 
-    const range = rangeOf(request, blob.byteSize, [validators.etag, validators["last-modified"]]);
+    const range = rangeOf(request, blob.byteSize, [etag, lastModified]);
     if (range === "unsatisfiable") {
       return plain(416, "Range Not Satisfiable", { "content-range": `bytes */${blob.byteSize}` });
     }
-    const file = { contentType: blob.contentType, filename: grant.filename ?? blob.filename };
-    const { contentType, contentDisposition } = servingHeaders(file, grant.disposition, this.#parts.inlineTypes);
-    const headers: Record<string, string> = {
-      ...validators,
-      "content-type": contentType,
-      "content-disposition": contentDisposition,
-      "content-length": String(range ? range.end - range.start + 1 : blob.byteSize),
-      "accept-ranges": "bytes",
-    };
+    headers["content-type"] = contentType;
+    headers["content-disposition"] = contentDisposition;
+    headers["content-length"] = String(range ? range.end - range.start + 1 : blob.byteSize);
+    headers["accept-ranges"] = "bytes";
     if (range) {
       headers["content-range"] = `bytes ${range.start}-${range.end}/${blob.byteSize}`;
       // Compressing middleware would otherwise encode the part, and its range would no longer be true.
       headers["cache-control"] += ", no-transform";
     }
-    if (isActiveType(blob.contentType))
+    if (isActive)
       headers["content-security-policy"] = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
-    const body = request.method === "HEAD" ? undefined : await this.#parts.reader.stream(blob, range);
+    const body = request.method === "HEAD" ? undefined : await this.#parts.reader.body(blob, range);
     return { status: range ? 206 : 200, headers, body };
+  }
+
+  #describe(blob: BlobRow, { disposition, filename = blob.filename }: ReadGrant): Description {
+    const latest = this.#latest.get(blob);
+    if (latest?.filename === filename && latest.disposition === disposition) return latest;
+    const description = {
+      ...servingHeaders({ contentType: blob.contentType, filename }, disposition, this.#parts.inlineTypes),
+      filename,
+      disposition,
+      etag: `"${blob.id}-${blob.createdAt.getTime().toString(36)}"`,
+      lastModified: blob.createdAt.toUTCString(),
+      isActive: isActiveType(blob.contentType),
+    };
+    this.#latest.set(blob, description);
+    return description;
   }
 }
 
