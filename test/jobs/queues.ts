@@ -138,3 +138,6 @@ export async function ownRedis(settings = []) {
     },
   };
 }
+
+/** The configuration that makes `remote` the default service. */
+export const onRemote = (remote) => ({ service: "remote", services: { remote } });
