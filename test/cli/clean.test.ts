@@ -83,6 +83,15 @@ onEachDatabase("clean", (provider) => {
     expect(app.files()).toHaveLength(1);
   });
 
+  test("purgeUnattached, its counterpart in code, spares attached blobs and variants", async () => {
+    const app = await createApp({ provider });
+    const user = await app.prisma.user.create({ data: { avatar: await imageFile() } });
+    await (await user.avatar.get()).variant("thumb").processed();
+    await app.storage.upload(textFile("loose"));
+    expect(await app.storage.purgeUnattached({ olderThan: 0 })).toBe(1);
+    expect(await app.counts()).toEqual({ blobs: 2, attachments: 1, variants: 1, files: 2 });
+  });
+
   test("it does every kind of owed work while the queue is down", async () => {
     const declaration = { variants: { thumb: { resizeToLimit: [9, 9], preprocessed: true } }, ingest: async () => {} };
     const app = await createApp({ provider });
