@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { BlobRepository, Transactions } from "../contracts/repository.ts";
 import type { BlobWithVariants } from "../contracts/rows.ts";
+import { GatheredLoads } from "./gathered-loads.ts";
 import { SharedWork } from "./shared-work.ts";
 
 /**
@@ -12,6 +13,7 @@ export class BlobCache {
   readonly #transactions: Transactions;
   readonly #entries: LRUCache<string, BlobWithVariants> | undefined;
   readonly #loads: SharedWork<BlobWithVariants | null>;
+  readonly #gathered: GatheredLoads<BlobWithVariants>;
   #evictions = 0;
 
   constructor(blobs: BlobRepository, transactions: Transactions, { max, ttl }: { max: number; ttl: number }) {
@@ -20,6 +22,7 @@ export class BlobCache {
     this.#entries =
       max > 0 && ttl > 0 ? new LRUCache({ max, ttl: Math.ceil(ttl * 1000), ttlResolution: 0 }) : undefined;
     this.#loads = new SharedWork(transactions);
+    this.#gathered = new GatheredLoads((ids) => blobs.findWithVariants(ids));
   }
 
   /** What is cached, without waiting. */
@@ -34,7 +37,7 @@ export class BlobCache {
     // A load that began before an eviction may have seen the evicted row: it is neither joined nor kept.
     const evictions = this.#evictions;
     return this.#loads.run(`${evictions}:${id}`, async () => {
-      const found = await this.#blobs.findWithVariants(id);
+      const found = (await this.#load(id)) ?? null;
       const fresh = evictions === this.#evictions && !this.#transactions.current;
       if (fresh && found?.blob.state === "ready") this.#entries?.set(id, found);
       return found;
@@ -49,5 +52,9 @@ export class BlobCache {
   clear(): void {
     this.#evictions++;
     this.#entries?.clear();
+  }
+
+  async #load(id: string): Promise<BlobWithVariants | undefined> {
+    return this.#transactions.current ? (await this.#blobs.findWithVariants([id])).get(id) : this.#gathered.get(id);
   }
 }

@@ -65,7 +65,7 @@ export class Purger {
     const { blobs, variants, services, cache, leftovers, emit } = this.#parts;
     const startedAt = performance.now();
     await blobs.entomb(id, condition);
-    const found = await blobs.findWithVariants(tombstoneId(id));
+    const [found] = (await blobs.findWithVariants([tombstoneId(id)])).values();
     cache.evict(id);
     if (!found) return false;
 

@@ -41,8 +41,8 @@ export interface EntombCondition {
 export interface BlobRepository {
   /** In any state. */
   find(id: string): Promise<BlobRow | null>;
-  /** In one query. */
-  findWithVariants(id: string): Promise<BlobWithVariants | null>;
+  /** In one query, for one id or a few hundred. */
+  findWithVariants(ids: readonly string[]): Promise<Map<string, BlobWithVariants>>;
   hasKey(key: string): Promise<boolean>;
   /** Whether an attachment holds it. */
   isAttached(id: string): Promise<boolean>;

@@ -2,20 +2,18 @@ import type { AttachmentRepository } from "../contracts/repository.ts";
 import { AttachmentOwes, type AttachmentRow, type AttachmentWithBlob, type Slot } from "../contracts/rows.ts";
 import { ATTACHMENT_COLUMNS, OF_ATTACHMENT, owedWithout, toAttachment } from "./columns.ts";
 import { isUniqueViolation } from "./failures.ts";
-import type { Select, Sql } from "./sql.ts";
+import type { RowShape } from "./packed-rows.ts";
+import type { Sql } from "./sql.ts";
 
 const FIELDS = Object.keys(ATTACHMENT_COLUMNS) as (keyof AttachmentRow)[];
 
 export class PrismaAttachmentRepository implements AttachmentRepository {
   readonly #sql: Sql;
-  readonly #where: Select;
+  readonly #shape: RowShape;
 
   constructor(sql: Sql) {
     this.#sql = sql;
-    this.#where = sql.selecting(
-      OF_ATTACHMENT,
-      (list) => `SELECT ${list} FROM ${sql.attachments} a JOIN ${sql.blobs} b ON b.id = a.blob_id WHERE`,
-    );
+    this.#shape = sql.shapeOf(OF_ATTACHMENT);
   }
 
   async find(id: string): Promise<AttachmentWithBlob | null> {
@@ -133,7 +131,12 @@ export class PrismaAttachmentRepository implements AttachmentRepository {
   }
 
   async #select(where: string, values: unknown[]): Promise<AttachmentWithBlob[]> {
-    return (await this.#where(where, values)).map(toAttachment);
+    const sql = this.#sql;
+    const { list, read } = this.#shape;
+    const from = `${sql.attachments} a JOIN ${sql.blobs} b ON b.id = a.blob_id`;
+    return (await sql.query(`SELECT ${list} FROM ${from} WHERE ${where}`, values)).map((row) =>
+      toAttachment(read(row)),
+    );
   }
 }
 

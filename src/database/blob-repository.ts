@@ -3,7 +3,8 @@ import type { BlobRepository, EntombCondition } from "../contracts/repository.ts
 import { BlobOwes, type BlobRow, type BlobWithVariants, tombstoneId } from "../contracts/rows.ts";
 import { BLOB, BLOB_COLUMNS, blobValue, OF_IMAGE, owedWithout, toBlob } from "./columns.ts";
 import { isForeignKeyViolation, isUniqueViolation } from "./failures.ts";
-import { quote, type Select, type Sql } from "./sql.ts";
+import type { RowShape } from "./packed-rows.ts";
+import { marks, quote, type Sql } from "./sql.ts";
 
 const FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
 
@@ -15,17 +16,11 @@ function isUnheld(sql: Sql, test: (column: string) => string): string {
 
 export class PrismaBlobRepository implements BlobRepository {
   readonly #sql: Sql;
-  readonly #withImages: Select;
+  readonly #image: RowShape;
 
   constructor(sql: Sql) {
-    const { blobs, variants } = sql;
     this.#sql = sql;
-    this.#withImages = sql.selecting(
-      OF_IMAGE,
-      (list) => `SELECT ${list} FROM ${blobs} b LEFT JOIN ${variants} v ON v.image_id = b.id WHERE b.id = ?
-        UNION ALL
-        SELECT ${list} FROM ${variants} v JOIN ${blobs} b ON b.id = v.image_id WHERE v.blob_id = ?`,
-    );
+    this.#image = sql.shapeOf(OF_IMAGE);
   }
 
   async find(id: string): Promise<BlobRow | null> {
@@ -33,12 +28,23 @@ export class PrismaBlobRepository implements BlobRepository {
     return row ? toBlob(row) : null;
   }
 
-  async findWithVariants(id: string): Promise<BlobWithVariants | null> {
-    const rows = await this.#withImages("", [id, id]);
-    const own = rows.find((row) => row.id === id);
-    if (!own) return null;
-    const images = rows.filter((row) => row !== own).map((row): [string, BlobRow] => [row.digest, toBlob(row)]);
-    return { blob: toBlob(own), variants: new Map(images), originalId: own.blob_id ?? undefined };
+  async findWithVariants(ids: readonly string[]): Promise<Map<string, BlobWithVariants>> {
+    const { blobs, variants } = this.#sql;
+    const { list, read } = this.#image;
+    const among = marks(ids.length);
+    const result = await this.#sql.query(
+      `SELECT ${list} FROM ${blobs} b LEFT JOIN ${variants} v ON v.image_id = b.id WHERE b.id IN (${among})
+       UNION ALL
+       SELECT ${list} FROM ${variants} v JOIN ${blobs} b ON b.id = v.image_id WHERE v.blob_id IN (${among})`,
+      [...ids, ...ids],
+    );
+    const rows = result.map(read);
+    const found = new Map<string, BlobWithVariants>();
+    for (const row of rows.filter(({ id }) => ids.includes(id))) {
+      found.set(row.id, { blob: toBlob(row), variants: new Map(), originalId: row.blob_id ?? undefined });
+    }
+    for (const row of rows) found.get(row.blob_id)?.variants.set(row.digest, toBlob(row));
+    return found;
   }
 
   async hasKey(key: string): Promise<boolean> {

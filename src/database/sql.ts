@@ -1,7 +1,7 @@
 import type { Logger } from "../contracts/logger.ts";
 import { databaseError, retryingConflicts } from "./failures.ts";
 import { type Client, type Model, type Provider, runIn, sharesConnection } from "./internals.ts";
-import { type Columns, packedRows, plainRows } from "./packed-rows.ts";
+import { type Columns, packedRows, plainRows, type RowShape } from "./packed-rows.ts";
 import { PrismaTransactions } from "./transactions.ts";
 
 /** Keeps a statement far below every database's limit on parameters. */
@@ -12,9 +12,6 @@ export interface StorageModels {
   attachment: Model;
   variantRecord: Model;
 }
-
-/** Runs a query whose start is fixed. */
-export type Select = (rest: string, values: readonly unknown[]) => Promise<any[]>;
 
 /**
  * Runs statements in the open transaction. They are written once for all three databases, with `?` for a
@@ -54,11 +51,9 @@ export class Sql {
     return this.call((client) => client.$queryRawUnsafe(this.#dialect(text), ...values));
   }
 
-  /** A query that runs often, in the form that is cheapest to read. `text` puts the select list into its start. */
-  selecting(columns: Columns, text: (list: string) => string): Select {
-    const { list, read } = this.provider === "sqlite" ? packedRows(columns) : plainRows(columns);
-    const start = text(list);
-    return async (rest, values) => (await this.query(`${start} ${rest}`, values)).map(read);
+  /** The form in which these columns are cheapest to read, for a query that runs often. */
+  shapeOf(columns: Columns): RowShape {
+    return this.provider === "sqlite" ? packedRows(columns) : plainRows(columns);
   }
 
   /** Gives the count of rows that it matched. */
