@@ -4,7 +4,7 @@ import { BLOB_ROW } from "../attachments/changes.ts";
 import { type Declaration, namedVariant } from "../attachments/declarations.ts";
 import { StorageError } from "../contracts/errors.ts";
 import type { Metadata } from "../contracts/media.ts";
-import type { BlobJson, Disposition, Representation, StoredBlob, UrlOptions } from "../contracts/objects.ts";
+import type { BlobJson, Representation, StoredBlob, UrlOptions } from "../contracts/objects.ts";
 import { BlobOwes, type BlobRow, type BlobWithVariants } from "../contracts/rows.ts";
 import type { ByteRange } from "../contracts/service.ts";
 import type { Transformations } from "../contracts/transformations.ts";
@@ -149,9 +149,15 @@ export class BlobObject implements StoredBlob<string> {
     return this.toJSON();
   }
 
-  #withDefaults(options: UrlOptions | undefined): UrlOptions {
-    const disposition: Disposition | undefined = options?.disposition ?? this.#declaration?.disposition;
-    return { ...options, disposition, host: options?.host ?? this.#backing.hostOf(this) };
+  /** Field by field: a spread with more fields after it costs V8 as much as the signature does. */
+  #withDefaults(options: UrlOptions | undefined): { [Name in keyof Required<UrlOptions>]: UrlOptions[Name] } {
+    return {
+      mode: options?.mode,
+      filename: options?.filename,
+      expiresIn: options?.expiresIn,
+      disposition: options?.disposition ?? this.#declaration?.disposition,
+      host: options?.host ?? this.#backing.hostOf(this),
+    };
   }
 
   #variation(transformations: Transformations | string = {}): Variation {
@@ -170,7 +176,7 @@ export class BlobObject implements StoredBlob<string> {
     }
     return new RepresentationObject(
       this.#backing,
-      { ...this[SERVED], variation },
+      { source: this.#source, variation, disposition: this.#declaration?.disposition },
       { withDefaults: (options) => this.#withDefaults(options), wrap: (image) => BlobObject.of(this.#backing, image) },
     );
   }
