@@ -1,0 +1,3 @@
+import { defineStorage } from "prisma-attached";
+
+export default defineStorage({});
