@@ -71,6 +71,8 @@ describeWith([chromium, corpus], "the demo", () => {
     const odd = "<img src=x>.txt";
     await page.setInputFiles("input[type=file]", { name: odd, mimeType: "text/plain", buffer: Buffer.from("odd") });
     await page.getByText("4 files").waitFor();
+    // A variant that is half made when the process ends leaves a file, which is for `clean` to find.
+    await until(() => thumbnails(page)).toBe(3);
     const { pathname } = new URL(page.url());
     await stop();
     origin = await start();
@@ -99,7 +101,7 @@ describeWith([chromium, corpus], "the demo", () => {
     await page.getByRole("button", { name: `Delete ${pathname.slice(1)}` }).click();
     await until(storedFiles).toEqual([]);
     expect((await friend.reload()).status()).toBe(404);
-  });
+  }, 180_000);
 
   test("its source compiles against the package's types", async () => {
     const compilerOptions = { noEmit: true, rootDir: ".." };

@@ -27,7 +27,7 @@ export function useChromium() {
       const page = tab;
       onTestFinished(async () => {
         for (const event of ["pageerror", "dialog", "request"]) page.removeAllListeners(event);
-        await page.evaluate(() => location.protocol === "http:" && localStorage.clear());
+        await page.evaluate(() => localStorage.clear()).catch(() => {});
         await page.goto("about:blank");
       });
       return page;
