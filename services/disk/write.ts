@@ -57,12 +57,25 @@ async function moveInto(store: Store, temporary: string, path: string, target: T
   await unlink(temporary);
 }
 
+/** Makes a file's folder, and syncs those above it. A failure is left for `place` to meet again and explain. */
+async function prepareFolder(store: Store, path: string): Promise<boolean> {
+  const changed = await makeFolder(store, dirname(path)).catch(() => undefined);
+  await Promise.all(changed?.map(syncFolder) ?? []);
+  return changed !== undefined;
+}
+
 /** Gives a finished file its name. Returns the folders that changed. */
-async function place(store: Store, temporary: string, path: string, target: Target): Promise<string[]> {
+async function place(
+  store: Store,
+  temporary: string,
+  path: string,
+  target: Target,
+  hasFolder: boolean,
+): Promise<string[]> {
   const changed = [dirname(path)];
   for (let attempt = 1; ; attempt++) {
     try {
-      changed.push(...(await makeFolder(store, dirname(path))));
+      if (attempt > 1 || !hasFolder) changed.push(...(await makeFolder(store, dirname(path))));
       await moveInto(store, temporary, path, target);
       return changed;
     } catch (error) {
@@ -87,6 +100,7 @@ async function publish(
   const path = pathOf(store, target.key);
   const temporary = temporaryPath(store);
   const changed: string[] = [];
+  let folder: Promise<boolean> | undefined;
   try {
     const file = await create(temporary).catch(async (error) => {
       if (!hasErrno(error, "ENOENT")) throw error;
@@ -96,13 +110,17 @@ async function publish(
     try {
       if (store.permissions.file !== undefined) await file.chmod(store.permissions.file);
       await complete?.(file);
+      // The folder gets ready while the disk is waited for.
+      folder = prepareFolder(store, path);
+      folder.catch(() => {});
       await file.sync();
     } finally {
       await file.close();
     }
-    changed.push(...(await place(store, temporary, path, target)));
+    changed.push(...(await place(store, temporary, path, target, await folder)));
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => {});
+    if (await folder?.catch(() => true)) await pruneFolders(store, path);
     throw error;
   }
   await Promise.all(changed.map(syncFolder));

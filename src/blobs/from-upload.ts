@@ -69,7 +69,7 @@ async function openUpload(upload: Upload, filename: string): Promise<OpenedSourc
   const { buffer = upload._buf, path = upload.filepath, file, size } = upload;
   if (file?.truncated) throw truncated(filename);
   if (buffer instanceof Uint8Array) return { body: buffer, byteSize: buffer.length };
-  if (typeof path === "string") return { ...(await openPath(path)), ...(size === undefined ? {} : { byteSize: size }) };
+  if (typeof path === "string") return openPath(path, size);
   if (file instanceof Readable && !file.readableDidRead) return { body: whole(file, filename) };
   throw new StorageError(
     "INVALID_SOURCE",

@@ -17,7 +17,7 @@ export class SmallFiles {
 }
 
 /** By callbacks, since a `FileHandle` costs as much as the read. One byte more is asked for, to notice a longer file. */
-function readExactly(path: string, byteSize: number): Promise<Buffer | undefined> {
+export function readExactly(path: string, byteSize: number): Promise<Buffer | undefined> {
   return new Promise((resolve) => {
     open(path, "r", (unopened, descriptor) => {
       if (unopened) return resolve(undefined);

@@ -6,6 +6,7 @@ import { messageOf, StorageError } from "../contracts/errors.ts";
 import type { BlobRow } from "../contracts/rows.ts";
 import { OPEN_SOURCE, type OpenedSource, type Source, type SourceOptions } from "../contracts/source.ts";
 import type { BlobReader } from "./reader.ts";
+import { readExactly, SMALL_FILE } from "./small-files.ts";
 
 const READ_CHUNK = 1024 * 1024;
 
@@ -48,14 +49,15 @@ export function fromPath(path: string | URL, options?: SourceOptions & { move?: 
   return defineSource(options, async () => ({ ...(await openPath(absolute)), move: options?.move }));
 }
 
-/** Opens a local file as a source. */
-export async function openPath(path: string): Promise<OpenedSource> {
+/** Opens a local file as a source. Reading it fails unless it has the `expected` size. */
+export async function openPath(path: string, expected?: number): Promise<OpenedSource> {
   try {
     const info = await stat(path);
     if (!info.isFile()) throw new Error("it is not a regular file");
-    const file = await open(path);
-    const body = file.createReadStream({ highWaterMark: Math.min(info.size + 1, READ_CHUNK) });
-    return { body, byteSize: info.size, path, filename: basename(path) };
+    const byteSize = expected ?? info.size;
+    const whole = byteSize === info.size && byteSize <= SMALL_FILE ? await readExactly(path, byteSize) : undefined;
+    const body = whole ?? (await open(path)).createReadStream({ highWaterMark: Math.min(info.size + 1, READ_CHUNK) });
+    return { body, byteSize, path, filename: basename(path) };
   } catch (cause) {
     const reason = (cause as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(cause);
     throw new StorageError("SOURCE_FAILED", `Cannot read "${path}": ${reason}. Check the path.`, { cause });
