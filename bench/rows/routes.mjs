@@ -56,7 +56,8 @@ async function prepareOurs(stage, application, route) {
     const { rate, requests } = await load(more);
     // Requests that were under way when wrk stopped, and a cached row that expires, are lost in the rounding.
     const queries = Math.round((((await application.call("queries")) - before) / requests) * 10) / 10;
-    assert(!route.cold || queries >= 1, "The cache answered for blobs that should have been new to it.");
+    const answeredWarm = route.cold && more?.connections === 1 && queries < 1;
+    assert(!answeredWarm, "The cache answered for blobs that should have been new to it.");
     return { rate, queries };
   };
 }
@@ -77,16 +78,30 @@ async function compare(stage, rounds, route) {
   const constant = route.limit && (await prepareLimit(stage, application, route));
   const result = await inRounds(rounds, async () => {
     const limit = constant ? (await constant.load()).rate : 0;
-    const { rate, queries } = await loadOurs();
+    const { rate } = await loadOurs();
+    // Requests that arrive together share queries and reads. One connection shows what is left without that.
+    const alone = await loadOurs({ connections: 1, seconds: 1 });
     const rails = Math.max((await loadRails({ connections: 1 })).rate, (await loadRails()).rate);
-    return { rate, queries, rails, limit, times: rate / rails, percent: (100 * rate) / limit };
+    return {
+      rate,
+      alone: alone.rate,
+      queries: alone.queries,
+      rails,
+      limit,
+      times: rate / rails,
+      percent: (100 * rate) / limit,
+    };
   }).finally(constant?.stop);
   const limit = constant ? `, limit ${figure(result.limit)}` : "";
-  report(route.title, `${figure(result.rate)} req/s, Rails ${figure(result.rails)}${limit}`, [
-    atLeast(result.times, route.rails, "× Rails"),
-    ...(constant ? [atLeast(result.percent, route.limit, "% of the limit")] : []),
-    atMost(result.queries, route.queries, " queries a request"),
-  ]);
+  report(
+    route.title,
+    `${figure(result.rate)} req/s (${figure(result.alone)} on one connection), Rails ${figure(result.rails)}${limit}`,
+    [
+      atLeast(result.times, route.rails, "× Rails"),
+      ...(constant ? [atLeast(result.percent, route.limit, "% of the limit")] : []),
+      atMost(result.queries, route.queries, " queries a request"),
+    ],
+  );
 }
 
 /** The same routes elsewhere, without targets. */
