@@ -12,6 +12,11 @@ import { makeAvatar, makeLarge, makePhoto } from "./inputs.mjs";
 /** Twice what the cache holds, so that a blob has left it before its turn comes again. */
 const COPIES = 20_000;
 
+Object.assign(process.env, {
+  AWS_EC2_METADATA_DISABLED: "true",
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
+});
+
 const root = fileURLToPath(new URL("..", import.meta.url));
 const run = promisify(execFile);
 const jiti = createJiti(import.meta.url);
@@ -106,7 +111,7 @@ export class Stage {
     await this.#once("build", () => this.#build());
     const child = fork(join(this.folder, "application/main.mjs"), [JSON.stringify(settings)], {
       execArgv: this.#nodeFlags,
-      env: { ...process.env, NODE_ENV: "production", AWS_EC2_METADATA_DISABLED: "true" },
+      env: { ...process.env, NODE_ENV: "production" },
     });
     const exit = once(child, "exit");
     const stop = async () => {

@@ -20,6 +20,8 @@ export async function wrk(url, { connections = 16, seconds = 2, bodyBytes = 0, l
   const { stdout } = await promisify(execFile)("wrk", list ? [...args, "--", list, String(position)] : args, {
     timeout: (seconds + 20) * 1000,
   });
+  // Waits out the requests that wrk left behind, which would take a part of the next measurement.
+  await (await fetch(url, { redirect: "manual" })).arrayBuffer();
   const result = JSON.parse(stdout.trim().split("\n").at(-1));
   const { requests, failed, bytes } = result;
   positions.set(list, position + requests + connections + 1);

@@ -22,24 +22,26 @@ export async function seed(users) {
 
 /** Copies the photo's rows, but not its files, and writes one path a line into each of the two lists. */
 export async function seedCopies(count, lists) {
-  const where = { recordType: "Post", recordId: "photo" };
-  const attachment = await bare.attachment.findFirst({ where });
-  const variant = await bare.variantRecord.findFirst({ where: { blobId: attachment.blobId } });
-  const blobs = await bare.blob.findMany({ where: { id: { in: [variant.blobId, variant.imageId] } } });
-  const paths = { redirect: [], variantRedirect: [] };
-  for (let start = 0; start < count; start += 1000) {
-    const copies = Array.from({ length: 1000 }, (_, n) => String(start + n).padStart(6, "0"));
-    const copy = (row, ...fields) =>
-      copies.map((n) => ({ ...row, ...Object.fromEntries(fields.map((name) => [name, row[name].slice(0, -6) + n])) }));
-    await bare.blob.createMany({ data: blobs.flatMap((blob) => copy(blob, "id", "key")) });
-    await bare.variantRecord.createMany({ data: copy(variant, "id", "blobId", "imageId") });
-    await bare.post.createMany({ data: copies.map((id) => ({ id })) });
-    await bare.attachment.createMany({ data: copy(attachment, "id", "blobId", "recordId") });
-    for (const { cover } of await prisma.post.findMany({ where: { id: { gte: copies[0], lte: copies.at(-1) } } })) {
-      paths.redirect.push(await cover.url());
-      paths.variantRedirect.push(await cover.url({ variant: "thumb" }));
-    }
+  const numbers = `WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < ${count})`;
+  const photo = "(SELECT blob_id FROM storage_attachments WHERE record_id = 'photo')";
+  async function copy(table, numbered, kept, where) {
+    const values = [...numbered.map((column) => `substr(${column}, 1, 21) || '-' || n`), ...kept];
+    await bare.$executeRawUnsafe(
+      `${numbers} INSERT INTO ${table} (${[...numbered, ...kept]}) SELECT ${values} FROM ${table}, numbers WHERE ${where}`,
+    );
   }
+  const file = ["filename", "content_type", "byte_size", "checksum", "metadata", "service_name", "created_at"];
+  const image = `(SELECT image_id FROM storage_variant_records WHERE blob_id = ${photo})`;
+  await copy("storage_blobs", ["id", '"key"'], [...file, "released_at"], `id IN (${photo}, ${image})`);
+  await copy("storage_variant_records", ["id", "blob_id", "image_id"], ["digest"], `blob_id = ${photo}`);
+  await copy("storage_attachments", ["id", "blob_id", "record_id"], ["record_type", "name"], "record_id = 'photo'");
+  await copy('"Post"', ["id"], [], "id = 'photo'");
   if (settings.database.provider === "postgresql") await bare.$executeRawUnsafe("ANALYZE");
+
+  const paths = { redirect: [], variantRedirect: [] };
+  for (const { cover } of await prisma.post.findMany({ where: { id: { startsWith: "photo-" } } })) {
+    paths.redirect.push(await cover.url());
+    paths.variantRedirect.push(await cover.url({ variant: "thumb" }));
+  }
   for (const [name, list] of Object.entries(lists)) writeFileSync(list, paths[name].join("\n"));
 }

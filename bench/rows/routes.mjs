@@ -54,8 +54,8 @@ async function prepareOurs(stage, application, route) {
   return async (more) => {
     const before = await application.call("queries");
     const { rate, requests } = await load(more);
-    // Requests that were under way when wrk stopped, and a cached row that expires, are lost in the rounding.
-    const queries = Math.round((((await application.call("queries")) - before) / requests) * 10) / 10;
+    // wrk does not count its last requests. They, and a cached row that expires, are lost in the rounding.
+    const queries = Math.round((((await application.call("queries")) - before) / (requests + 1)) * 10) / 10;
     const answeredWarm = route.cold && more?.connections === 1 && queries < 1;
     assert(!answeredWarm, "The cache answered for blobs that should have been new to it.");
     return { rate, queries };
@@ -108,8 +108,8 @@ async function compare(stage, rounds, route) {
 async function survey(stage, rounds, where, application, routes = Object.values(ROUTES)) {
   for (const route of routes) {
     const load = await prepareOurs(stage, application, route);
-    const { rate, queries } = await inRounds(rounds, () => load({ seconds: 1 }));
-    report(`${route.title}, ${where}`, `${figure(rate)} req/s, ${queries} queries a request`);
+    const { rate } = await inRounds(rounds, () => load({ seconds: 1 }));
+    report(`${route.title}, ${where}`, `${figure(rate)} req/s`);
   }
 }
 
