@@ -63,7 +63,7 @@ export interface Storage {
   work(options?: WorkerOptions): Promise<Worker>;
   /** Resolves when no job is left. */
   drain(): Promise<void>;
-  /** Stops workers, lets running jobs end, and closes the queue and the services. `$disconnect` calls it. */
+  /** Stops workers, lets running jobs and variants end, and closes the queue and the services. `$disconnect` calls it. */
   close(): Promise<void>;
 }
 
@@ -123,6 +123,7 @@ export function createStorage(core: Core): Storage {
     work: (options) => workers.start(options),
     drain: () => workers.drain(),
     async close() {
+      await core.representations.settled();
       await workers.close();
       await services.close();
     },

@@ -21,4 +21,9 @@ export class SharedWork<T> {
     running.set(key, result);
     return result;
   }
+
+  /** Resolves when the work that is under way outside transactions has ended, however it did. */
+  async settled(): Promise<void> {
+    await Promise.allSettled(this.#running.get(this)?.values() ?? []);
+  }
 }

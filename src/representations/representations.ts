@@ -53,6 +53,11 @@ export class Representations {
     return this.#make(source, variation.digest, () => this.#renderVariation(fresh, variation), true);
   }
 
+  /** Waits for the images that requests have asked for. A process that ended sooner would leave files without rows. */
+  settled(): Promise<void> {
+    return this.#running.settled();
+  }
+
   async #obtain(source: BlobWithVariants, digest: string, render: Render): Promise<BlobRow> {
     const known = source.variants.get(digest);
     if (known) return known;

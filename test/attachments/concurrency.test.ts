@@ -124,3 +124,13 @@ onEachDatabase("concurrent work", (provider) => {
     expect(await app.counts()).toEqual(NOTHING);
   });
 });
+
+test("close waits for a variant that is being made, so that a shutdown leaves no file without its row", async () => {
+  const app = await createApp();
+  const blob = await app.storage.upload(await imageFile());
+  await app.storage.drain();
+  const making = blob.variant({ resizeToLimit: [9, 9] }).processed();
+  await app.storage.close();
+  expect(await app.counts()).toMatchObject({ variants: 1, files: 2 });
+  await making;
+});
