@@ -28,17 +28,25 @@ if (
 }
 
 const stage = new Stage({ profile: values.profile && resolve(values.profile) });
-for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => stage.close().finally(() => process.exit(1)));
+let interrupted = false;
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  process.once(signal, () => {
+    interrupted = true;
+    void stage.close().finally(() => process.exit(1));
+  });
+}
 
 const machine = `Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}, load average ${loadavg()[0].toFixed(1)}`;
 console.log(`${machine}; medians of ${rounds} rounds\n`);
 const unmeasured = [];
 for (const [name, row] of Object.entries(ROWS)) {
+  if (interrupted) break;
   if (positionals.length > 0 && !positionals.includes(name)) continue;
   try {
     if (name in NEED_WRK) need(["wrk"], "sudo apt-get install wrk");
     await row(stage, rounds);
   } catch (error) {
+    if (interrupted) break;
     console.log(error instanceof Lacking ? `${name}: SKIPPED, ${error.message}` : `${name}: FAILED\n${error.stack}`);
     unmeasured.push(name);
   }

@@ -52,8 +52,10 @@ export class Stage {
     this.#cleanUps.push(() => rmSync(this.folder, { recursive: true, force: true }));
   }
 
-  async close() {
-    for (const cleanUp of this.#cleanUps.splice(0).reverse()) await Promise.resolve(cleanUp()).catch(console.error);
+  close() {
+    return this.#once("close", async () => {
+      while (this.#cleanUps.length > 0) await Promise.resolve(this.#cleanUps.pop()()).catch(console.error);
+    });
   }
 
   photo = () => this.#once("photo", () => makePhoto(this.folder));

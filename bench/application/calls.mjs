@@ -1,6 +1,7 @@
 // Work that is timed inside the process. Each task gives medians in milliseconds.
 import assert from "node:assert/strict";
 import { copyFileSync, readFileSync, rmSync } from "node:fs";
+import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fromPath } from "prisma-attached";
 import sharp from "sharp";
@@ -39,6 +40,22 @@ export async function attach() {
   const result = { ours, queries: (counted.queries - queries) / users.length };
   assert.deepEqual(await (await users.at(-1).avatar.get()).download(), readFileSync(settings.avatar));
   return result;
+}
+
+/** The least that a durable attach takes: a synced file in a synced folder, and a Prisma transaction of two inserts. */
+export async function attachFloor() {
+  async function syncedFile(n) {
+    const file = await open(join(settings.folder, `floor-${n}`), "w");
+    await file.writeFile(await readFile(settings.avatar));
+    await file.sync().finally(() => file.close());
+    const folder = await open(settings.folder);
+    await folder.sync().finally(() => folder.close());
+  }
+  const insert = (tx) => tx.$executeRawUnsafe('INSERT INTO "Message" DEFAULT VALUES');
+  const commit = () => bare.$transaction((tx) => insert(tx).then(() => insert(tx)));
+  const [file, transaction] = await medians(100, [syncedFile, commit]);
+  for (let n = 0; n < 100; n++) rmSync(join(settings.folder, `floor-${n}`));
+  return { file, transaction };
 }
 
 export async function firstVariant() {

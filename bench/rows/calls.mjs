@@ -26,11 +26,17 @@ export const callRows = {
   },
 
   async attach(stage, rounds) {
-    const result = await againstRails(stage, rounds, "attach", (call) => call("attach"));
+    const result = await againstRails(stage, rounds, "attach", async (call) => ({
+      ...(await call("attach")),
+      ...(await call("attachFloor")),
+    }));
     const rails = `Rails ${figure(result.rails)} with ${result.railsQueries}, syncing neither file nor commit`;
-    report("attach 100 KB, synced to disk", `${figure(result.ours)} ms with ${result.queries} queries, ${rails}`, [
-      atLeast(result.times, 1.5, "× Rails"),
-    ]);
+    const floor = `a synced file alone ${figure(result.file)}, a Prisma transaction alone ${figure(result.transaction)}`;
+    report(
+      "attach 100 KB, synced to disk",
+      `${figure(result.ours)} ms with ${result.queries} queries, ${rails}; ${floor}`,
+      [atLeast(result.times, 1.5, "× Rails")],
+    );
   },
 
   async variant(stage, rounds) {
