@@ -18,6 +18,8 @@ export class Selections {
   readonly #client: Client;
   readonly #schema: Schema;
   readonly #declarations: Declarations;
+  /** By model, for the commonest call: one that selects nothing and needs no change. */
+  readonly #whole = new Map<string, Selection | undefined>();
 
   constructor(client: Client, schema: Schema, declarations: Declarations) {
     this.#client = client;
@@ -27,6 +29,14 @@ export class Selections {
 
   /** Changes `args` in place. `undefined` where the result needs no work. */
   plan(modelName: string, args: any, needsKey = false): Selection | undefined {
+    if (needsKey || args.select || args.include || args.omit) return this.#plan(modelName, args, needsKey);
+    if (this.#whole.has(modelName)) return this.#whole.get(modelName);
+    const selection = this.#plan(modelName, args, false);
+    if (!args.omit) this.#whole.set(modelName, selection);
+    return selection;
+  }
+
+  #plan(modelName: string, args: any, needsKey: boolean): Selection | undefined {
     const { fields } = this.#schema.model(modelName);
     const { select, include, omit } = args;
     const declared = this.#declarations.of(modelName);
