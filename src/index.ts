@@ -33,9 +33,9 @@ export type { Service } from "./contracts/service.ts";
 export type { Source, SourceOptions } from "./contracts/source.ts";
 export type { Transformations } from "./contracts/transformations.ts";
 export type { AttachedExtension, BlobWhere, ManyInput, OneInput } from "./database/types.ts";
-export type { WorkerOptions } from "./jobs/work-options.ts";
 export type { Storage } from "./storage.ts";
 export type { DirectUploadConfig, UploadContext } from "./uploads/settings.ts";
+export type { WorkerOptions } from "./worker/work-options.ts";
 
 /**
  * The extension for `prisma.$extends`. `models` has, under each model's name, a decorated class or an object of

@@ -23,9 +23,9 @@ import { uploadRequestsRoute } from "./http/routes/upload-requests.ts";
 import { Sender } from "./http/sender.ts";
 import { Uploading } from "./http/uploading.ts";
 import { toResponse, WebRequest } from "./http/web.ts";
-import type { WorkerOptions } from "./jobs/work-options.ts";
-import { Workers } from "./jobs/workers.ts";
 import type { UploadTarget } from "./uploads/targets.ts";
+import type { WorkerOptions } from "./worker/work-options.ts";
+import { Workers } from "./worker/workers.ts";
 
 /** `prisma.$storage`. Every member can be passed around on its own. */
 export interface Storage {

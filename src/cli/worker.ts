@@ -1,7 +1,7 @@
 import { constants } from "node:os";
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import { JOB_NAMES, type JobName } from "../contracts/queue.ts";
-import { checkWorkerOptions, type WorkerOptions } from "../jobs/work-options.ts";
+import { checkWorkerOptions, type WorkerOptions } from "../worker/work-options.ts";
 import { storageCommand } from "./command.ts";
 import { parseCount, parseDuration } from "./flags.ts";
 import { counted } from "./output.ts";

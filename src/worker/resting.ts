@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Job } from "../contracts/queue.ts";
-import { jobKey } from "./queues/attempt.ts";
+import { jobKey } from "../jobs/queues/attempt.ts";
 
 const FIRST_REST_MS = 60_000;
 const LONGEST_REST_MS = 6 * 3600_000;

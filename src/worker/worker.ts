@@ -1,9 +1,9 @@
 import { hasCode } from "../contracts/errors.ts";
 import { JOB_NAMES, type Job, type JobName, type QueueWorker, type Worker } from "../contracts/queue.ts";
 import type { Core } from "../core.ts";
+import { LANES } from "../jobs/queues/attempt.ts";
 import { clean } from "../maintenance/clean.ts";
 import { owedJobs } from "../maintenance/owed.ts";
-import { LANES } from "./queues/attempt.ts";
 import { Repeater } from "./repeater.ts";
 import { Resting } from "./resting.ts";
 import type { CleanSchedule, WorkerOptions } from "./work-options.ts";
