@@ -1,5 +1,6 @@
 import type { ChildProcess, SpawnOptions } from "node:child_process";
 import { resolve } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import type { FfmpegCommand } from "fluent-ffmpeg";
 import { importOptional, StorageError } from "../src/contracts/errors.ts";
 import type { MediaContext } from "../src/contracts/media.ts";
@@ -116,9 +117,11 @@ async function run(
         else chunks.push(chunk);
       });
       // The promise settles only once the child is gone.
-      child.on("close", (code, killedBy) => {
+      child.on("close", async (code, killedBy) => {
         signal.removeEventListener("abort", stop);
         process.off("exit", stop);
+        // fluent-ffmpeg may report its failure just after this event.
+        await setImmediate();
         if (signal.aborted) fail(timeExceeded(source, context));
         else if (size > maxBytes) fail(unprocessable(source, `makes ${program} write more than it should`));
         else if (code === 0) succeed(Buffer.concat(chunks));

@@ -5,7 +5,6 @@ import type { PendingFilter } from "./contracts/ingestion.ts";
 import type { Attachable, Attachment, StoredBlob } from "./contracts/objects.ts";
 import type { Worker } from "./contracts/queue.ts";
 import type { Core } from "./core.ts";
-import { PrismaPendingRepository } from "./database/pending-repository.ts";
 import { createParseForm, type ParseForm } from "./http/form.ts";
 import { createMiddleware, type Middleware } from "./http/node.ts";
 import { Reading } from "./http/reading.ts";
@@ -117,7 +116,7 @@ export function createStorage(core: Core): Storage {
     },
     middleware: createMiddleware(router, logger),
     respond: createRespond({ backing: core, sender, router, routes, logger }),
-    pending: (filter) => findPending(core, new PrismaPendingRepository(core.database.sql), filter),
+    pending: (filter) => findPending(core, core.database.pending, filter),
     purgeUnattached: (options) => uploads.purgeUnattached(options),
     on: (event, listener) => events.on(event, listener),
     work: (options) => workers.start(options),

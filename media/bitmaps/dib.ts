@@ -39,6 +39,10 @@ export function decodeDib(dib: Buffer, header: DibHeader, start: number): Raster
   const packed = compression === RLE8 || compression === RLE4;
   const known = packed || [PLAIN, BIT_FIELDS, ALPHA_BIT_FIELDS].includes(compression);
   if (!known || ![1, 2, 4, 8, 16, 24, 32].includes(depth)) throw new Error("this kind of bitmap is not supported");
+  // Runs may end early, so a few bytes could otherwise claim gigabytes.
+  if (packed && width * height > Math.min(2 ** 26, Math.max(2 ** 22, dib.length * 128))) {
+    throw new Error("it claims more pixels than its runs can hold");
+  }
   const stride = packed ? width : rowBytes(width, depth);
   const rows = packed ? unpackRuns(dib.subarray(start), header) : dib.subarray(start);
   if (rows.length < stride * (height - 1) + (width * (packed ? 8 : depth)) / 8) throw new Error("pixels are missing");

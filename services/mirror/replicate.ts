@@ -1,19 +1,13 @@
-import { createHash } from "node:crypto";
 import type { PutOptions, Service } from "../../src/contracts/service.ts";
+import { checksumOn } from "../shared/body.ts";
 import { fileNotFound, type Identity } from "../shared/failures.ts";
 import { type Members, onEach } from "./members.ts";
-
-async function checksumOf(service: Service, key: string): Promise<string> {
-  const hash = createHash("md5");
-  for await (const chunk of await service.get(key)) hash.update(chunk);
-  return hash.digest("base64");
-}
 
 /** A file that is there already is read to be sure: it may be left from an earlier blob with the same key. */
 async function holds(service: Service, key: string, { byteSize, checksum }: PutOptions): Promise<boolean> {
   const info = await service.stat(key);
   if (!info || info.byteSize !== byteSize) return false;
-  return (await checksumOf(service, key)) === checksum;
+  return (await checksumOn(service, key)) === checksum;
 }
 
 /** Copies the primary's file to each mirror that lacks it. One mirror's failure does not stop the others. */
@@ -21,7 +15,7 @@ export async function replicate(self: Identity, members: Members, key: string, o
   const [primary, ...mirrors] = members;
   const before = await primary.stat(key);
   if (!before) throw fileNotFound(self, key);
-  const checksum = options.checksum ?? (await checksumOf(primary, key));
+  const checksum = options.checksum ?? (await checksumOn(primary, key));
   const file = { ...options, byteSize: options.byteSize ?? before.byteSize, checksum, exclusive: false };
 
   const copyTo = async (mirror: Service): Promise<void> => {

@@ -1,8 +1,9 @@
 import type * as Sdk from "@aws-sdk/client-s3";
-import { missingPackage, StorageError } from "../../src/contracts/errors.ts";
+import { missingPackage } from "../../src/contracts/errors.ts";
 import type { FileHeaders, SdkOptions } from "../../src/contracts/service.ts";
 import type { Identity } from "../shared/failures.ts";
 import { checkKey } from "../shared/keys.ts";
+import { required } from "../shared/settings.ts";
 import { createAgents } from "./agents.ts";
 import { s3Failure } from "./failures.ts";
 import type { Settings } from "./options.ts";
@@ -44,11 +45,7 @@ export class Bucket implements Identity {
   }
 
   get bucketName(): string {
-    if (this.settings.bucket) return this.settings.bucket;
-    throw new StorageError(
-      "INVALID_CONFIG",
-      `The service "${this.name}" has no bucket. Name one: s3({ bucket: "…" }).`,
-    );
+    return required(this, this.settings.bucket, "bucket");
   }
 
   locate(key: string): { Bucket: string; Key: string } {

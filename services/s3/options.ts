@@ -1,6 +1,7 @@
 import { StorageError } from "../../src/contracts/errors.ts";
 import { parseSize, type Size } from "../../src/contracts/size.ts";
 import { folderPrefix } from "../shared/keys.ts";
+import { publicHost } from "../shared/settings.ts";
 import { type S3UploadOptions, uploadParameters } from "./upload-options.ts";
 
 /** The options of `s3`. Any that are not listed here go to the SDK's `S3Client` as they are. */
@@ -61,12 +62,6 @@ function demand(isRight: boolean, name: string, value: unknown, wanted: string):
   if (!isRight) throw new StorageError("INVALID_CONFIG", `s3(): ${name} is ${JSON.stringify(value)}. ${wanted}`);
 }
 
-function originOf(host: string): string {
-  const url = /^https?:\/\//i.test(host) ? host : `https://${host}`;
-  demand(URL.canParse(url), "host", host, 'Give an address such as "https://cdn.example.com".');
-  return url.replace(/\/+$/, "");
-}
-
 /** Amazon's new buckets refuse ACLs and are opened by a policy; most compatible services go by the ACL. */
 function goesByAcl(endpoint: unknown): boolean {
   return Boolean(endpoint) && !/\.amazonaws\.com\b/.test(String(endpoint));
@@ -92,12 +87,6 @@ export function settingsOf(options: S3Options): Settings {
   demand(Number.isInteger(retries ?? 0) && (retries ?? 0) >= 0, "retries", retries, "Give a whole number from 0.");
   demand(Number.isInteger(concurrency) && concurrency > 0, "concurrency", concurrency, "Give a whole number from 1.");
   demand(partBytes >= 5 * MIB && partBytes <= 1024 * MIB, "partSize", partSize, 'Give "5 MB" to "1 GB".');
-  demand(
-    !host || isPublic,
-    "host",
-    host,
-    "A signed URL holds only on the bucket's own host: add public: true, or use urls.host.",
-  );
 
   const parameters = uploadParameters(upload);
   const { credentials } = client;
@@ -106,7 +95,7 @@ export function settingsOf(options: S3Options): Settings {
     bucket,
     prefix: folderPrefix(prefix, "s3(): prefix"),
     isPublic,
-    host: host ? originOf(host) : undefined,
+    host: publicHost({ name: "s3", secrets: [] }, { host, public: isPublic }),
     upload: parameters,
     impliesAcl: isPublic && !("ACL" in parameters) && goesByAcl(client.endpoint),
     timeout,

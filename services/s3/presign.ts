@@ -1,11 +1,10 @@
 import type { GetObjectCommand, PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
 import type { getSignedUrl } from "@aws-sdk/s3-request-presigner";
-import { missingPackage, StorageError } from "../../src/contracts/errors.ts";
+import { missingPackage } from "../../src/contracts/errors.ts";
+import { checkLifetime } from "../shared/settings.ts";
 import type { Bucket, Connection } from "./bucket.ts";
 
 type Signing = NonNullable<Parameters<typeof getSignedUrl>[2]> & { expiresIn: number };
-
-const WEEK = 7 * 24 * 60 * 60;
 
 let presigner: { getSignedUrl: typeof getSignedUrl } | undefined;
 
@@ -17,12 +16,7 @@ export async function presign(
   signing: Signing,
 ): Promise<string> {
   const expiresIn = Math.ceil(signing.expiresIn);
-  if (!(expiresIn > 0 && expiresIn <= WEEK)) {
-    throw new StorageError(
-      "INVALID_ARGUMENT",
-      `The service "${bucket.name}" cannot sign a URL for ${signing.expiresIn} s: S3 allows 1 to ${WEEK} s (7 days). For longer, use the blob's url().`,
-    );
-  }
+  checkLifetime(bucket, expiresIn, 7);
   presigner ??= await loadPresigner(bucket.name);
   return presigner.getSignedUrl(client, command as GetObjectCommand, { ...signing, expiresIn });
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Readable } from "node:stream";
-import type { PutOptions } from "../../src/contracts/service.ts";
+import type { PutOptions, Service } from "../../src/contracts/service.ts";
 import { checksumMismatch, type Identity } from "./failures.ts";
 import { checkKey } from "./keys.ts";
 
@@ -19,7 +19,7 @@ export function md5(bytes: Uint8Array | readonly Uint8Array[]): string {
 }
 
 /** Throws `CHECKSUM_MISMATCH` unless a length is the declared one, where one was declared. */
-export function checkLength(service: Identity, { key, options }: Upload, length: number): void {
+function checkLength(service: Identity, { key, options }: Upload, length: number): void {
   if (options.byteSize === undefined || options.byteSize === length) return;
   throw checksumMismatch(service, key, `it has ${length} bytes, not the declared ${options.byteSize}`);
 }
@@ -73,4 +73,11 @@ export async function withBody(
     stream?.destroy();
     throw first;
   }
+}
+
+/** Reads the whole file. */
+export async function checksumOn(service: Service, key: string): Promise<string> {
+  const hash = createHash("md5");
+  for await (const chunk of await service.get(key)) hash.update(chunk);
+  return hash.digest("base64");
 }

@@ -32,7 +32,7 @@ const ADVICE: Partial<Record<StorageErrorCode, string>> = {
 };
 
 /** Whether the error, or one underneath it, is a lost connection or a timeout. */
-export function isNetworkFailure(error: unknown, depth = 0): boolean {
+function isNetworkFailure(error: unknown, depth = 0): boolean {
   if (typeof error !== "object" || error === null || depth > 4) return false;
   const { code, name, cause } = error as { code?: unknown; name?: unknown; cause?: unknown };
   return name === "TimeoutError" || NETWORK_CODES.test(String(code)) || isNetworkFailure(cause, depth + 1);

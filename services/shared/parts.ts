@@ -30,7 +30,7 @@ export interface PartedUpload<Session, Receipt> {
 const MIB = 1024 * 1024;
 
 /** Without a known length, the size doubles with each tenth of the parts, which reaches 100 times further. */
-export function sizeOfPart({ partSize, maxParts, byteSize }: PartPlan, number: number): number {
+function sizeOfPart({ partSize, maxParts, byteSize }: PartPlan, number: number): number {
   if (byteSize === undefined) return partSize * 2 ** Math.floor(((number - 1) * 10) / maxParts);
   const least = byteSize / maxParts;
   return least > partSize ? Math.ceil(least / MIB) * MIB : partSize;

@@ -3,13 +3,13 @@ import { type Declaration, type NamedVariant, namedVariant } from "../attachment
 import type { RecordSet } from "../attachments/record-set.ts";
 import type { Dependent } from "../contracts/declaration.ts";
 import { StorageError } from "../contracts/errors.ts";
-import type { Attachable, AttachmentRef, ManyAttached, OneAttached, UrlOptions } from "../contracts/objects.ts";
+import type { Attachable, ManyAttached, OneAttached, UrlOptions } from "../contracts/objects.ts";
 import type { Transformations } from "../contracts/transformations.ts";
 import { AttachmentObject } from "./attachment.ts";
 import type { Backing } from "./backing.ts";
 
 /** The property under which a handle shows the slot behind it. */
-export const SLOT: unique symbol = Symbol.for("prisma-attached.slot");
+const SLOT: unique symbol = Symbol.for("prisma-attached.slot");
 
 /** One attachment name on one record: what both kinds of handle share. */
 export class SlotAccess {
@@ -64,15 +64,15 @@ abstract class Handle {
     return (await this.#slot.read()).length > 0;
   }
 
-  detach(file?: AttachmentRef): Promise<void> {
+  detach(...file: unknown[]): Promise<void> {
     return this.#remove("detach", file);
   }
 
-  purge(file?: AttachmentRef): Promise<void> {
+  purge(...file: unknown[]): Promise<void> {
     return this.#remove("purge", file);
   }
 
-  purgeLater(file?: AttachmentRef): Promise<void> {
+  purgeLater(...file: unknown[]): Promise<void> {
     return this.#remove("purgeLater", file);
   }
 
@@ -82,9 +82,10 @@ abstract class Handle {
     if (inputs.length > 0) await this.#slot.write(adding(declaration, inputs));
   }
 
-  async #remove(how: Dependent, file: AttachmentRef | undefined): Promise<void> {
+  /** Only a call without an argument means all files: `purge(files.find(…))` may well pass `undefined`. */
+  async #remove(how: Dependent, file: unknown[]): Promise<void> {
     const { declaration } = this.#slot;
-    const ref = file === undefined || !declaration.many ? undefined : refOf(declaration.label, file);
+    const ref = file.length === 0 || !declaration.many ? undefined : refOf(declaration.label, file[0]);
     await this.#slot.write(removing(declaration, how, ref));
   }
 }

@@ -1,8 +1,7 @@
 import type { Admission } from "../attachments/admission.ts";
 import { inputOf } from "../attachments/changes.ts";
 import type { Declaration } from "../attachments/declarations.ts";
-import type { SignedBlobs } from "../attachments/signed-blobs.ts";
-import { signedIdExpired, UNUSABLE } from "../attachments/signed-blobs.ts";
+import { type SignedBlobs, signedIdExpired, UNUSABLE } from "../attachments/signed-blobs.ts";
 import { type IntakeSettings, takeIn } from "../blobs/intake.ts";
 import { fromStoredBlob } from "../blobs/sources.ts";
 import type { BlobStore, StagedBlob } from "../blobs/store.ts";

@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import type { Analysis } from "../blobs/analysis.ts";
 import { capped, type Intake, type IntakeSettings, intakeOf, takeIn } from "../blobs/intake.ts";
 import { randomKey } from "../blobs/keys.ts";
 import type { BlobReader } from "../blobs/reader.ts";
-import { fromStoredBlob, openPath } from "../blobs/sources.ts";
+import { fromStoredBlob } from "../blobs/sources.ts";
 import type { BlobStore, Placement, StagedBlob } from "../blobs/store.ts";
 import { withTemporaryFile } from "../blobs/temporary.ts";
 import { hasCode, ValidationError, type ValidationIssue } from "../contracts/errors.ts";
@@ -60,21 +61,21 @@ export class Admission {
   async ofBlob(declaration: Declaration, blob: BlobRow): Promise<StagedBlob | undefined> {
     const { reader, settings } = this.#parts;
     const { rules, service = blob.serviceName } = declaration;
-    const process = this.#processFor(declaration, blob);
-    const processed = process === undefined || markOf(declaration) === blob.processedBy;
     const source = fromStoredBlob(blob, reader);
+    let realType = blob.contentType;
+    if (declaration.process || rules.contentTypes || rules.extensions || rules.needsContents) {
+      const intake = await takeIn(source, settings);
+      await intake.close();
+      realType = intake.realType;
+    }
+    const process = this.#processFor(declaration, { ...blob, contentType: realType });
+    const processed = process === undefined || markOf(declaration) === blob.processedBy;
     // An untracked variant has no row to attach: its id is its key.
     if (!processed || service !== blob.serviceName || blob.id === blob.key) {
       return this.ofSource(processed ? { ...declaration, process: undefined } : declaration, source);
     }
     // It was validated as it came in, and `process` may have given it another size or type since.
     if (process) return undefined;
-    let realType = blob.contentType;
-    if (rules.contentTypes || rules.extensions || rules.needsContents) {
-      const intake = await takeIn(source, settings);
-      await intake.close();
-      realType = intake.realType;
-    }
     const issues = judgeOutside(declaration, { ...blob, realType });
     if (rules.needsContents && (issues.length === 0 || blob.byteSize <= WORTH_READING)) {
       await reader.withPath(blob, (path) =>
@@ -122,9 +123,9 @@ export class Admission {
       });
       return { ...staged, movedFrom: intake.move ? intake.path : undefined };
     }
-    const body = intake.path || intake.body instanceof Uint8Array ? intake.body : (await openPath(path)).body;
+    const body = intake.path || intake.body instanceof Uint8Array ? intake.body : bytesAt(path);
     return store.stage(
-      { ...intake, body: body as Intake["body"], byteSize, metadata: { ...intake.metadata, ...file.metadata } },
+      { ...intake, body, byteSize, metadata: { ...intake.metadata, ...file.metadata } },
       { ...this.placement(declaration, intake.filename), analyzed: declaration.rules.needsContents },
     );
   }
@@ -158,6 +159,11 @@ export class Admission {
       return undefined;
     }
   }
+}
+
+/** Opens the file only once it is read, so that a refusal before that leaves nothing open. */
+async function* bytesAt(path: string): AsyncGenerator<Uint8Array> {
+  yield* createReadStream(path, { highWaterMark: 1024 * 1024 });
 }
 
 /** What a blob remembers of the declaration that validated and processed it. */

@@ -5,7 +5,7 @@ import { announcedContentType, detectContentType, SNIFF_BYTES } from "./content-
 import { defaultFilename } from "./filename.ts";
 
 /** A file up to this size is held in memory, and reaches its service in one request. */
-const SMALL_FILE = 1024 * 1024;
+const HELD_IN_MEMORY = 1024 * 1024;
 
 /** A file on its way in: named and identified from its first bytes, the rest still unread. */
 export interface Intake extends Omit<MediaInfo, "byteSize">, Pick<OpenedSource, "byteSize" | "key" | "path" | "move"> {
@@ -21,9 +21,13 @@ export interface IntakeSettings extends SourceSettings {
 }
 
 /** Opens a source and reads enough of it to name and identify it. A low `maxSize` shortens the reading ahead. */
-export async function takeIn(source: Source, settings: IntakeSettings, maxSize: number = SMALL_FILE): Promise<Intake> {
+export async function takeIn(
+  source: Source,
+  settings: IntakeSettings,
+  maxSize: number = HELD_IN_MEMORY,
+): Promise<Intake> {
   const opened = await source[OPEN_SOURCE](settings);
-  const { head, body, close } = await peek(opened, Math.max(SNIFF_BYTES, Math.min(maxSize, SMALL_FILE)));
+  const { head, body, close } = await peek(opened, Math.max(SNIFF_BYTES, Math.min(maxSize, HELD_IN_MEMORY)));
   try {
     const filename = opened.filename ? settings.sanitizeFilename(String(opened.filename)) : "";
     const realType = await detectContentType({ head, filename, declared: opened.contentType });
@@ -51,7 +55,7 @@ async function peek(
   ahead: number,
 ): Promise<Pick<Intake, "body" | "close"> & { head: Uint8Array }> {
   if (opened.body instanceof Uint8Array) {
-    return { head: opened.body.subarray(0, SMALL_FILE), body: opened.body, close: async () => {} };
+    return { head: opened.body.subarray(0, HELD_IN_MEMORY), body: opened.body, close: async () => {} };
   }
   const chunks = chunksOf(opened.body, opened);
   const close = async (): Promise<void> => void (await chunks.return(undefined).catch(() => {}));

@@ -43,7 +43,16 @@ export class Purger {
 
   /** Purges a blob that no record holds. A variant's image is forgotten, and made again when it is wanted. */
   async purgeBlob(blob: BlobRow, how: "purge" | "purgeLater"): Promise<void> {
-    const { blobs, variants, transactions, cache } = this.#parts;
+    const { blobs, variants, transactions, services, cache } = this.#parts;
+    // An untracked variant has no row: its id is its key.
+    if (blob.id === blob.key) {
+      return transactions.afterCommit(() =>
+        services
+          .get(blob.serviceName)
+          .delete(blob.key)
+          .then(() => cache.clear()),
+      );
+    }
     const refuseIfAttached = async (): Promise<void> => {
       if (!(await blobs.isAttached(blob.id))) return;
       throw new StorageError(

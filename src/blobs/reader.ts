@@ -73,9 +73,7 @@ export class BlobReader {
 
   /** Where the file was written on this machine: for a mirror, on its primary. */
   localPath({ serviceName, key }: Pick<BlobRow, "serviceName" | "key">): string | undefined {
-    const service = this.#services.get(serviceName);
-    const primary = service.members?.[0];
-    return primary === undefined ? service.localPath?.(key) : this.localPath({ serviceName: primary, key });
+    return this.#services.primary(serviceName).localPath?.(key);
   }
 
   /** A path only to be read: the stored file itself, where it lies on this machine. */

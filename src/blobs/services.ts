@@ -37,6 +37,13 @@ export class Services {
     );
   }
 
+  /** The service that is written to: of a mirror, its primary. */
+  primary(name: string): Service {
+    const service = this.get(name);
+    const first = service.members?.[0];
+    return first === undefined ? service : this.primary(first);
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.#services.values()].map((service) => service.close?.()));
   }

@@ -42,7 +42,7 @@ export function fromBytes(bytes: Uint8Array | ArrayBuffer | string, options?: So
  * removed from its old place after the commit. Never pass a path that a user sent.
  */
 export function fromPath(path: string | URL, options?: SourceOptions & { move?: boolean | undefined }): Source {
-  if (typeof path !== "string" && !(path instanceof URL)) {
+  if (typeof path !== "string" && !(path instanceof URL && path.protocol === "file:")) {
     throw new StorageError("INVALID_SOURCE", "fromPath takes a path or a file: URL.");
   }
   const absolute = path instanceof URL ? fileURLToPath(path) : resolve(path);
@@ -102,7 +102,7 @@ export function isWebBlob(value: unknown): value is Blob & { name?: string } {
 
 export function fromWebBlob(blob: Blob & { name?: string }): Source {
   return defineSource(undefined, async () => ({
-    body: blob.size <= READ_CHUNK ? new Uint8Array(await blob.arrayBuffer()) : slices(blob),
+    body: slices(blob),
     byteSize: blob.size,
     filename: blob.name,
     contentType: blob.type || undefined,
@@ -112,6 +112,6 @@ export function fromWebBlob(blob: Blob & { name?: string }): Source {
 /** `blob.stream()` copies a blob in memory as one chunk, which doubles it. */
 async function* slices(blob: Blob): AsyncGenerator<Uint8Array> {
   for (let start = 0; start < blob.size; start += READ_CHUNK) {
-    yield new Uint8Array(await blob.slice(start, start + READ_CHUNK).arrayBuffer());
+    yield new Uint8Array(await (blob.size > READ_CHUNK ? blob.slice(start, start + READ_CHUNK) : blob).arrayBuffer());
   }
 }

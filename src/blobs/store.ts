@@ -118,7 +118,11 @@ export class BlobStore {
   async commit<T>(staged: readonly StagedBlob[], work: () => Promise<T>): Promise<T> {
     const { transactions } = this.#parts;
     transactions.afterRollback(() => this.discard(staged));
-    const result = await transactions.run(work).catch(async (error: unknown) => {
+    const attempt = (): Promise<T> => {
+      for (const blob of staged) blob.inserted = false;
+      return work();
+    };
+    const result = await transactions.run(attempt).catch(async (error: unknown) => {
       await transactions.afterCommit(() => this.discard(staged));
       throw error;
     });

@@ -7,7 +7,7 @@ import { failureLines } from "./failures.ts";
 import { parseDuration } from "./flags.ts";
 import { counted } from "./output.ts";
 
-const SHARED_BUCKET =
+export const SHARED_BUCKET =
   "--stray-files takes every file with a key of this library's form and no row in this database for a stray. In a bucket or folder that is shared with another application, environment or Rails, that includes their files.";
 
 const DOUBTS: Record<Doubt, string> = {

@@ -46,7 +46,12 @@ export function refuseUnknownFlags(command: string, rawArgs: string[], known: Ar
   let positionals = Object.keys(known).length - flags.length;
   const seen = new Set<string>();
   for (const token of parseArgs({ args: rawArgs, options, strict: false, tokens: true }).tokens) {
-    if (token.kind === "positional" && positionals-- <= 0) refuse(`${command} does not take "${token.value}".`);
+    if (token.kind === "positional" && positionals-- <= 0) {
+      // An address may hold a password.
+      refuse(
+        `${command} does not take ${/[@=]/.test(token.value) ? "an address without its flag" : `"${token.value}"`}.`,
+      );
+    }
     if (token.kind !== "option") continue;
     const { name, rawName, value, inlineValue } = token;
     const negated = name.startsWith("no-") && known[name.slice(3)]?.default === true;

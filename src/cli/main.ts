@@ -29,9 +29,19 @@ async function run(rawArgs: string[]): Promise<void> {
     return runMain(main, { rawArgs: rawArgs.length === 0 ? ["--help"] : rawArgs });
   }
   try {
-    // citty would drop it, and run the command on another configuration than the one that was meant.
-    if (rawArgs[0]?.startsWith("-")) {
-      throw new StorageError("INVALID_ARGUMENT", `Put ${rawArgs[0]} after the command. See: prisma-attached --help`);
+    // citty would drop it, and so run on another configuration, or for real where a dry run was meant.
+    const early = rawArgs.slice(0, rawArgs[0] === "import" ? 2 : 1).find((arg) => arg.startsWith("-"));
+    if (early) {
+      throw new StorageError(
+        "INVALID_ARGUMENT",
+        `Put ${early.split("=")[0]} after the command. See: prisma-attached --help`,
+      );
+    }
+    if (rawArgs[0] === "import" && rawArgs[1]?.includes(":")) {
+      throw new StorageError(
+        "INVALID_ARGUMENT",
+        "Name what to import first, as in: prisma-attached import rails --from <URL>",
+      );
     }
     await runCommand(main, { rawArgs });
   } catch (error) {

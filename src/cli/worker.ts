@@ -2,6 +2,7 @@ import { constants } from "node:os";
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import { JOB_NAMES, type JobName } from "../contracts/queue.ts";
 import { checkWorkerOptions, type WorkerOptions } from "../worker/work-options.ts";
+import { SHARED_BUCKET } from "./clean.ts";
 import { storageCommand } from "./command.ts";
 import { parseCount, parseDuration } from "./flags.ts";
 import { counted } from "./output.ts";
@@ -41,6 +42,7 @@ export default storageCommand({
       if (willRetry) say(`Will try ${job.name} ${job.id} again: ${messageOf(error)}`);
       else seen.failed++;
     });
+    if (options.clean?.strayFiles) say(`Warning: ${SHARED_BUCKET}`);
     const worker = await storage.work(options);
     const jobs = options.jobs ?? JOB_NAMES;
     say(`The worker has started: ${jobs.join(", ")}.`);

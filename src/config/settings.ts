@@ -4,12 +4,13 @@ import { sanitizeFilename } from "../blobs/filename.ts";
 import { DEFAULT_INLINE_TYPES } from "../blobs/headers.ts";
 import { StorageError } from "../contracts/errors.ts";
 import { DEFAULT_LIMITS, type Limits } from "../contracts/limits.ts";
-import type { Logger } from "../contracts/logger.ts";
 import { parseSize } from "../contracts/size.ts";
 import { inProcess } from "../jobs/queues/in-process.ts";
 import { type UploadSettings, uploadSettingsOf } from "../uploads/settings.ts";
 import type { StorageConfig, StorageOptions, UrlConfig } from "./config.ts";
 import { type RailsSettings, railsSettingsOf } from "./legacy.ts";
+import { loggerOf } from "./logger.ts";
+import { refuseUnknownOptions } from "./option-names.ts";
 import { secretsOf } from "./secret.ts";
 
 type Complete<T> = { [Key in keyof T]-?: Exclude<T[Key], undefined> };
@@ -46,13 +47,6 @@ const GROUPS = [
   "legacy",
 ];
 
-const consoleLogger: Logger = {
-  debug: () => {},
-  info: () => {},
-  warn: (fields, message) => console.warn(`prisma-attached: ${message}`, fields),
-  error: (fields, message) => console.error(`prisma-attached: ${message}`, fields),
-};
-
 /** The options of the environment that `NODE_ENV` names. */
 export function forEnvironment({ environments, ...base }: StorageConfig): StorageOptions {
   const merged: Record<string, unknown> = { ...base };
@@ -66,6 +60,7 @@ export function settingsOf(config: StorageConfig): Settings {
   if (typeof config !== "object" || config === null)
     throw invalid("attached() takes the result of defineStorage first.");
   const options = forEnvironment(config);
+  refuseUnknownOptions(options);
   const { services = {}, urls = {}, cache = {} } = options;
   const names = Object.keys(services);
   const service = options.service ?? (names.length === 1 ? names[0] : undefined);
@@ -100,7 +95,7 @@ export function settingsOf(config: StorageConfig): Settings {
     cache: { max: Math.floor(amount("cache.max", cache.max ?? 10_000)), ttl: amount("cache.ttl", cache.ttl ?? 30) },
     limits,
     directUploads: uploadSettingsOf(options.directUploads ?? {}, limits),
-    logger: options.logger ?? consoleLogger,
+    logger: loggerOf(options.logger),
     routes: options.routes ?? true,
     remote: { allowHosts: options.remote?.allowHosts ?? [] },
     urls: {

@@ -146,3 +146,8 @@ export function missingPackage(needer: string, packages: readonly string[], caus
 export function blobGone(what: string): StorageError {
   return new StorageError("BLOB_NOT_FOUND", `${what} has been purged, or was never committed. Upload the file again.`);
 }
+
+/** Whether a file will give the same error for this variation however often it is asked. */
+export function givesNoImage(error: unknown): error is StorageError {
+  return hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED", "INVALID_TRANSFORMATION");
+}

@@ -136,9 +136,9 @@ export interface ManyAttached<in Variant extends string = never> {
   all(): Promise<Attachment<Variant>[]>;
   count(): Promise<number>;
   isAttached(): Promise<boolean>;
-  detach(file?: AttachmentRef): Promise<void>;
-  purge(file?: AttachmentRef): Promise<void>;
-  purgeLater(file?: AttachmentRef): Promise<void>;
+  detach(...file: [] | [AttachmentRef]): Promise<void>;
+  purge(...file: [] | [AttachmentRef]): Promise<void>;
+  purgeLater(...file: [] | [AttachmentRef]): Promise<void>;
   /** A URL that streams the files as a ZIP. */
   zipUrl(options?: Pick<UrlOptions, "filename" | "expiresIn" | "host">): Promise<string>;
 }

@@ -8,7 +8,7 @@ import type {
   VariantImages,
 } from "./rows.ts";
 
-type Task = () => void | Promise<void>;
+export type Task = () => void | Promise<void>;
 
 /** An open transaction, as an identity. */
 export interface OpenTransaction {
@@ -58,9 +58,9 @@ export interface BlobRepository {
   release(ids: readonly string[], purge: boolean): Promise<void>;
   /**
    * Makes the blob a tombstone in one statement, by changing its id: the foreign keys refuse that while
-   * anything holds it, and refuse any new holder afterwards. False where it did not happen.
+   * anything holds it, and refuse any new holder afterwards.
    */
-  entomb(id: string, condition: EntombCondition): Promise<boolean>;
+  entomb(id: string, condition: EntombCondition): Promise<void>;
   delete(id: string): Promise<void>;
   /** The next ids after `after` of blobs that nothing holds and that were released no later than `before`. */
   unattached(before: Date, after: string, limit: number): Promise<string[]>;

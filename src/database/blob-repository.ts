@@ -110,7 +110,7 @@ export class PrismaBlobRepository implements BlobRepository {
     );
   }
 
-  async entomb(id: string, { owesPurge, pending, releasedBefore }: EntombCondition): Promise<boolean> {
+  async entomb(id: string, { owesPurge, pending, releasedBefore }: EntombCondition): Promise<void> {
     const sql = this.#sql;
     const conditions = [
       "id = ? AND state <> 'purging'",
@@ -120,14 +120,12 @@ export class PrismaBlobRepository implements BlobRepository {
       ...(releasedBefore ? ["released_at <= ?"] : []),
     ];
     try {
-      const count = await sql.execute(
+      await sql.execute(
         `UPDATE ${sql.blobs} SET id = ?, state = 'purging', owed = ${BlobOwes.purge}, legacy_id = NULL WHERE ${conditions.join(" AND ")}`,
         [tombstoneId(id), id, id, id, ...(releasedBefore ? [releasedBefore] : [])],
       );
-      return count > 0;
     } catch (error) {
-      if (isForeignKeyViolation(error)) return false;
-      throw error;
+      if (!isForeignKeyViolation(error)) throw error;
     }
   }
 

@@ -32,7 +32,7 @@ export const ATTACHMENT_COLUMNS: Record<keyof AttachmentRow, string> = {
 };
 
 /** What `toBlob` reads, of a table called `b`. */
-export const OF_BLOB: Columns = Object.fromEntries(Object.values(BLOB_COLUMNS).map((name) => [name, `b."${name}"`]));
+const OF_BLOB: Columns = Object.fromEntries(Object.values(BLOB_COLUMNS).map((name) => [name, `b."${name}"`]));
 
 /** What `toAttachment` reads, of an attachment called `a` and its blob called `b`. */
 export const OF_ATTACHMENT: Columns = {

@@ -1,4 +1,5 @@
 import type { ImportRepository } from "../contracts/imports.ts";
+import type { PendingRepository } from "../contracts/ingestion.ts";
 import type { Inspection, Inventory } from "../contracts/inventory.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Repository } from "../contracts/repository.ts";
@@ -8,6 +9,7 @@ import { PrismaImportRepository } from "./import-repository.ts";
 import { PrismaInspection } from "./inspection.ts";
 import { bareClient, type Client, providerOf } from "./internals.ts";
 import { PrismaInventory } from "./inventory.ts";
+import { PrismaPendingRepository } from "./pending-repository.ts";
 import { PrismaRecordRepository } from "./record-repository.ts";
 import { type ModelNames, type RecordOptions, Schema } from "./schema.ts";
 import { Sql } from "./sql.ts";
@@ -28,6 +30,7 @@ export interface Database {
   inventory: Inventory;
   inspection: Inspection;
   imports: ImportRepository;
+  pending: PendingRepository;
 }
 
 /** Opens no connection. */
@@ -49,6 +52,7 @@ export function databaseOf(client: Client, { records, models, limits, logger }: 
     schema,
     sql,
     imports: new PrismaImportRepository(sql),
+    pending: new PrismaPendingRepository(sql),
     inventory: new PrismaInventory(sql),
     inspection: new PrismaInspection(sql, schema),
     repository,

@@ -3,7 +3,7 @@ import { bindInstances } from "../attachments/declare.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Database } from "./database.ts";
 import { findManyAttached } from "./find-many-attached.ts";
-import { type Client, callOf, extendFirst, isLazy, runIn } from "./internals.ts";
+import { type Client, callOf, extendFirst, isLazy, runIn, sharesConnection } from "./internals.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import { type Call, QueryHook } from "./query-hook.ts";
 import { RecordFinder } from "./record-finder.ts";
@@ -32,6 +32,7 @@ export function extend(client: Client, { database, backing, models, storage, log
   const finder = new RecordFinder(sql, schema);
   const hook = new QueryHook({
     ...{ schema, declarations, handles, finder, attacher, transactions },
+    sharesConnection: sharesConnection(client),
     selections: new Selections(client, schema, declarations),
     scan: new WriteScan(schema, declarations),
     lifecycle: new Lifecycle({ schema, repository, finder, linker, logger }),

@@ -33,7 +33,7 @@ export function isForeignKeyViolation(error: unknown): boolean {
 }
 
 /** A deadlock, a serialization failure or a busy SQLite file: the same work can succeed when it is tried again. */
-export function isConflict(error: unknown): boolean {
+function isConflict(error: unknown): boolean {
   const { kind, originalCode = "", originalMessage = "" } = driverErrorOf(unwrapped(error));
   const conflict = kind === "TransactionWriteConflict" || unwrapped(error)?.code === "P2034";
   return (

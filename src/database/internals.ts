@@ -26,6 +26,10 @@ export interface Field {
   /** A scalar's type, or the model that a relation leads to. */
   type: string;
   isList: boolean;
+  /** What the two sides of a relation share. */
+  relationName: string | undefined;
+  /** The fields of this model that a relation is stored in. */
+  foreignKeys: string[];
 }
 
 export interface Model {
@@ -48,7 +52,7 @@ export function providerOf(client: Client): Provider {
   );
 }
 
-/** The runtime data model says neither which fields are lists nor which schema a model is in; the schema's text does. */
+/** The runtime data model lacks lists, foreign keys and schemas; the schema's text does. */
 export function modelsOf(client: Client): Map<string, Model> {
   const text: string = client._engineConfig.inlineSchema ?? "";
   const blocks = new Map(
@@ -60,9 +64,19 @@ export function modelsOf(client: Client): Map<string, Model> {
   for (const [name, model] of Object.entries<any>(client._runtimeDataModel.models)) {
     const block = blocks.get(name) ?? "";
     const lists = new Set([...block.matchAll(/^\s*(\w+)\s+\w+\[\]/gm)].map((match) => match[1]));
-    const fields = model.fields.map(({ name, dbName, kind, type }: any) => [
+    const relations = block.matchAll(/^\s*(\w+)\s.*@relation\([^)]*?\bfields:\s*\[([^\]]*)\]/gm);
+    const foreignKeys = new Map([...relations].map(([, name, list]) => [name, list?.match(/\w+/g)]));
+    const fields = model.fields.map(({ name, dbName, kind, type, relationName }: any) => [
       name,
-      { name, column: dbName ?? name, kind, type, isList: lists.has(name) },
+      {
+        name,
+        column: dbName ?? name,
+        kind,
+        type,
+        isList: lists.has(name),
+        relationName,
+        foreignKeys: foreignKeys.get(name) ?? [],
+      },
     ]);
     models.set(name, {
       name,

@@ -1,4 +1,5 @@
 import type { Linker } from "../attachments/linker.ts";
+import { StorageError } from "../contracts/errors.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Repository } from "../contracts/repository.ts";
 import type { AttachmentWithBlob } from "../contracts/rows.ts";
@@ -78,14 +79,12 @@ export class Lifecycle {
     return { atomic: false, run };
   }
 
-  async #beforeRekey({ path, data, isResult }: Effects["rekeyed"][number]): Promise<FollowUp> {
+  async #beforeRekey({ path, data, isResult, byRelation }: Effects["rekeyed"][number]): Promise<FollowUp> {
     const { finder, schema, repository, linker } = this.#parts;
     const { model } = path.at(-1) as Step;
     const key = schema.key(model);
     const planned = new Map((await finder.along(path)).map((recordId) => [recordId, updatedId(key, recordId, data)]));
-    const throughRelation = isResult && Object.keys(data).some((name) => key.model.fields.get(name)?.kind === "object");
-    if (!throughRelation && [...planned].every(([from, to]) => from === to))
-      return { atomic: false, run: async () => {} };
+    if (!byRelation && [...planned].every(([from, to]) => from === to)) return { atomic: false, run: async () => {} };
 
     const run = async (result: any): Promise<void> => {
       const all = [...planned].map(([from, to]) => [from, (isResult && key.idOf(result)) || to] as const);
@@ -100,6 +99,12 @@ export class Lifecycle {
       const left = await repository.attachments.ofRecords(schema.recordType(model), [...vacant]);
       await linker.unlink(left.filter((row) => vacant.has(row.recordId)));
       await repository.attachments.moveRecords(schema.recordType(model), moves);
+      if (byRelation && (await this.#orphans(model, [...planned.keys()])).length > 0) {
+        throw new StorageError(
+          "UNSUPPORTED_WRITE",
+          `A nested write gives a ${model} another key, which its files could not follow. Call update on that ${model} itself.`,
+        );
+      }
     };
     return { atomic: true, run };
   }

@@ -6,7 +6,7 @@ import type { Lifecycle } from "./lifecycle.ts";
 import type { RecordFinder } from "./record-finder.ts";
 import type { RowHandles } from "./row-handles.ts";
 import type { Schema } from "./schema.ts";
-import type { Selection, Selections } from "./selection.ts";
+import { isPlain, type Selection, type Selections } from "./selection.ts";
 import type { PrismaTransactions } from "./transactions.ts";
 import { type Effects, unsupported, WRITES, type WriteScan } from "./write-scan.ts";
 
@@ -38,6 +38,8 @@ interface Parts {
   finder: RecordFinder;
   attacher: Attacher;
   transactions: PrismaTransactions;
+  /** Whether the adapter itself runs a plain call inside any transaction that is open. */
+  sharesConnection: boolean;
 }
 
 /** Sees every call on a model: takes attachment data out of it, and puts handles on its result. */
@@ -69,8 +71,10 @@ export class QueryHook {
     const changes = this.#changes(model, operation, params.args ?? {});
     const effects = scan.effects(model, operation, args);
     for (const [data, name] of effects?.blanks ?? []) delete data[name];
-    for (const { name } of declarations.of(model))
-      for (const data of [args.data, args.create, args.update]) delete data?.[name];
+    let namesAttachment = false;
+    for (const data of [args.data, args.create, args.update].filter(isPlain)) {
+      for (const { name } of declarations.of(model)) if (name in data) namesAttachment = delete data[name];
+    }
 
     const ticket = params.transaction;
     if (ticket?.kind === "batch") refuseInArray(changes);
@@ -84,7 +88,8 @@ export class QueryHook {
     let result: unknown;
     if (ticket?.kind === "itx") result = await transactions.within(ticket, work);
     // A plain call on the root client stays outside an open transaction, as it does without this library.
-    else if (!ticket && (hasData || transactions.capturing)) result = await work();
+    else if (!ticket && (namesAttachment || transactions.capturing || this.#parts.sharesConnection))
+      result = await work();
     else result = await transactions.outside(work);
     return selection ? this.#finish(call, selection, result) : result;
   }

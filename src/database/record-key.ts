@@ -33,6 +33,11 @@ export class RecordKey {
     return this.fields.length === 1 && /Int$/.test(field?.type ?? "") ? field : undefined;
   }
 
+  /** The relations that are stored in a part of the key, so that connecting one changes it. */
+  get relations(): Field[] {
+    return [...this.model.fields.values()].filter(({ foreignKeys }) => foreignKeys.some((name) => name in this.select));
+  }
+
   /** `undefined` where the row lacks a part of the key. */
   idOf(row: any): string | undefined {
     const { fields } = this;

@@ -1,7 +1,5 @@
-import type { OpenTransaction } from "../contracts/repository.ts";
+import type { OpenTransaction, Task } from "../contracts/repository.ts";
 import type { TransactionTicket } from "./internals.ts";
-
-export type Task = () => void | Promise<void>;
 
 /** One interactive transaction, or one nested in it, with the work that waits for its end. */
 export class Scope implements OpenTransaction {

@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Logger } from "../contracts/logger.ts";
-import type { Transactions } from "../contracts/repository.ts";
+import type { Task, Transactions } from "../contracts/repository.ts";
 import { databaseError, retryingConflicts } from "./failures.ts";
 import { type Client, type Provider, type TransactionTicket, ticketOf } from "./internals.ts";
-import { Scope, type Task } from "./scope.ts";
+import { Scope } from "./scope.ts";
 
 interface Context {
   scope: Scope;

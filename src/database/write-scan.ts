@@ -1,8 +1,8 @@
 import { isBlank } from "../attachments/changes.ts";
 import type { Declarations } from "../attachments/declarations.ts";
 import { StorageError } from "../contracts/errors.ts";
+import type { Field } from "./internals.ts";
 import type { Schema } from "./schema.ts";
-import { isPlain } from "./selection.ts";
 
 /** One step on the way to the rows that a part of a write aims at. The first names no relation. */
 export interface Step {
@@ -15,7 +15,8 @@ export interface Step {
 export interface Effects {
   created: { model: string; data: Record<string, any>; isResult: boolean }[];
   deleted: Step[][];
-  rekeyed: { path: Step[]; data: Record<string, any>; isResult: boolean }[];
+  /** `byRelation`: a `connect` may change the key, which `data` then does not tell. */
+  rekeyed: { path: Step[]; data: Record<string, any>; isResult: boolean; byRelation: boolean }[];
   /** Attachment names with a blank value, in places that take no attachment data. */
   blanks: [data: Record<string, any>, name: string][];
 }
@@ -56,8 +57,12 @@ export class WriteScan {
   #update(effects: Effects, path: Step[], data: unknown, place: string | undefined): void {
     if (!isObject(data)) return;
     const { model } = path.at(-1) as Step;
-    if (this.#declarations.of(model).length > 0 && this.#mayChangeKey(model, data)) {
-      effects.rekeyed.push({ path, data, isResult: place === undefined });
+    if (this.#declarations.of(model).length > 0) {
+      const { fields, relations } = this.#schema.key(model);
+      const byRelation = relations.some(({ name }) => isObject(data[name]));
+      if (byRelation || fields.some(({ name }) => data[name] !== undefined)) {
+        effects.rekeyed.push({ path, data, isResult: place === undefined, byRelation });
+      }
     }
     this.#data(effects, path, data, place);
   }
@@ -83,6 +88,7 @@ export class WriteScan {
         { model: field.type, relation, where: field.isList ? where : undefined },
       ];
       this.#nested(effects, field.type, data[relation], to);
+      this.#connected(effects, field, data[relation]);
     }
   }
 
@@ -104,12 +110,15 @@ export class WriteScan {
     for (const where of [...listOf(writes.delete), ...listOf(writes.deleteMany)]) this.#delete(effects, to(where));
   }
 
-  /** A key other than `id` may hold a foreign key, which `connect` changes. */
-  #mayChangeKey(model: string, data: Record<string, any>): boolean {
-    const key = this.#schema.key(model);
-    if (key.fields.some(({ name }) => data[name] !== undefined)) return true;
-    if (key.fields.length === 1 && key.fields[0]?.name === "id") return false;
-    return Object.keys(data).some((name) => isPlain(data[name]) && key.model.fields.get(name)?.kind === "object");
+  /** Connecting a record from the other side changes its key, where that holds the foreign key. */
+  #connected(effects: Effects, { type: model, relationName }: Field, writes: Record<string, any>): void {
+    if (this.#declarations.of(model).length === 0) return;
+    if (!this.#schema.key(model).relations.some((back) => back.relationName === relationName)) return;
+    for (const where of [writes.connect, writes.set, listOf(writes.connectOrCreate).map((one) => one.where)].flatMap(
+      listOf,
+    )) {
+      effects.rekeyed.push({ path: [{ model, where }], data: {}, isResult: false, byRelation: true });
+    }
   }
 }
 

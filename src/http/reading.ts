@@ -95,8 +95,10 @@ export class Reading {
     }
   }
 
-  /** The URL of `processed()` names the variant's own blob, which no record holds. */
+  /** The URL of `processed()` names the variant's own blob. Unless a record holds that too, the original decides. */
   async #originalOf(source: BlobWithVariants): Promise<BlobWithVariants> {
-    return (source.originalId !== undefined && (await this.find(source.originalId))) || source;
+    const { originalId, blob } = source;
+    if (originalId === undefined || (await this.#parts.backing.repository.blobs.isAttached(blob.id))) return source;
+    return (await this.find(originalId)) ?? source;
   }
 }

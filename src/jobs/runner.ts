@@ -5,7 +5,7 @@ import { RecordSet } from "../attachments/record-set.ts";
 import type { BlobCache } from "../blobs/cache.ts";
 import { servingHeaders } from "../blobs/headers.ts";
 import type { Services } from "../blobs/services.ts";
-import { hasCode, isPassing, StorageError } from "../contracts/errors.ts";
+import { givesNoImage, isPassing, StorageError } from "../contracts/errors.ts";
 import type { Emit } from "../contracts/events.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Job, JobName, JobRunner } from "../contracts/queue.ts";
@@ -103,7 +103,7 @@ export class Runner implements JobRunner {
         if (variant.preprocessed && (await slot.offers(attachment, variant)))
           await attachment.representation(variant.name).processed();
       } catch (error) {
-        if (!hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED", "INVALID_TRANSFORMATION")) throw error;
+        if (!givesNoImage(error)) throw error;
         refusal ??= error;
       }
     }

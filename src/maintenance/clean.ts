@@ -7,7 +7,7 @@ import { addTo, type Failures, newTally, type Tally, Task, type TaskOptions } fr
 import { sweepTemporaries } from "./temporaries.ts";
 
 /** Seconds. */
-export const DEFAULT_AGE = 2 * 24 * 3600;
+const DEFAULT_AGE = 2 * 24 * 3600;
 
 const SPAN = 5000;
 

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type { Services } from "../blobs/services.ts";
 import { hasCode } from "../contracts/errors.ts";
 import type { Service } from "../contracts/service.ts";
@@ -14,13 +13,6 @@ export function plainServices(services: Services): [string, Service][] {
 export function holdersOf(services: Services, name: string): [string, ...string[]] {
   const members = services.get(name).members?.flatMap((member) => holdersOf(services, member));
   return [...new Set(members ?? [name])] as [string, ...string[]];
-}
-
-/** Reads the whole file. */
-export async function checksumOn(service: Service, key: string): Promise<string> {
-  const hash = createHash("md5");
-  for await (const chunk of await service.get(key)) hash.update(chunk);
-  return hash.digest("base64");
 }
 
 /** Gives up on a service that is down, so that a million files do not each wait for their timeout. */

@@ -87,7 +87,7 @@ export function newTally(): Tally {
   return { count: 0, bytes: 0 };
 }
 
-export function addTo(tally: Tally, bytes: number, count = 1): void {
-  tally.count += count;
+export function addTo(tally: Tally, bytes: number): void {
+  tally.count++;
   tally.bytes += bytes;
 }

@@ -1,6 +1,6 @@
+import { checksumOn } from "../../services/shared/body.ts";
 import { hasCode, StorageError } from "../contracts/errors.ts";
 import type { FileHeaders, Service } from "../contracts/service.ts";
-import { checksumOn } from "./holders.ts";
 import { isOwnForm } from "./key-forms.ts";
 
 export interface Route {

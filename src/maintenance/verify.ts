@@ -1,8 +1,9 @@
+import { checksumOn } from "../../services/shared/body.ts";
 import { hasCode, messageOf } from "../contracts/errors.ts";
 import type { StoredFile } from "../contracts/inventory.ts";
 import { BlobOwes } from "../contracts/rows.ts";
 import type { Core } from "../core.ts";
-import { checksumOn, holdersOf, Outages } from "./holders.ts";
+import { holdersOf, Outages } from "./holders.ts";
 import { LISTED, Task, type TaskOptions } from "./task.ts";
 
 interface Finding {

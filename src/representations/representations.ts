@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { defaultFilename, extensionOf, withExtension } from "../blobs/filename.ts";
 import { SharedWork } from "../blobs/shared-work.ts";
-import { hasCode, type StorageError } from "../contracts/errors.ts";
+import { givesNoImage, type StorageError } from "../contracts/errors.ts";
 import { blobEvent, type Emit } from "../contracts/events.ts";
 import type { Transactions } from "../contracts/repository.ts";
 import type { BlobRow, BlobWithVariants } from "../contracts/rows.ts";
@@ -10,7 +10,7 @@ import type { Shelf } from "./shelf.ts";
 import type { Variation } from "./variation.ts";
 
 /** Stands in the `digest` column for the image that a video's or a PDF's variants are made from. */
-export const PREVIEW_DIGEST = "preview";
+const PREVIEW_DIGEST = "preview";
 
 /** How long a file that gave no image is refused without another try. */
 const FAILURE_MS = 10 * 60 * 1000;
@@ -77,8 +77,7 @@ export class Representations {
     const key = `${original.id}/${digest}`;
     const startedAt = performance.now();
     const rendering = await render().catch((error: unknown) => {
-      if (hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED", "INVALID_TRANSFORMATION"))
-        this.#failures.set(key, error);
+      if (givesNoImage(error)) this.#failures.set(key, error);
       throw error;
     });
     this.#failures.delete(key);

@@ -38,8 +38,8 @@ export class UntrackedShelf implements Shelf {
       return null;
     };
     // A mirror's own listing needs all its services to be up.
-    const primary = service.members?.[0];
-    return primary === undefined ? findOn(service) : findOn(services.get(primary)).catch(() => findOn(service));
+    const primary = services.primary(original.serviceName);
+    return primary === service ? findOn(service) : findOn(primary).catch(() => findOn(service));
   }
 
   async keep({ original, digest }: Wanted, image: Rendering & { filename: string }): Promise<BlobRow> {

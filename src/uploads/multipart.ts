@@ -10,7 +10,6 @@ import type { UploadLinks } from "./links.ts";
 import type { PolicyOf } from "./policy.ts";
 import { alreadyFinished, Refusal, unknownUpload } from "./refusal.ts";
 import { stagedParts, totalSize } from "./staged-parts.ts";
-import { receivingService } from "./staging.ts";
 import type { Upload } from "./ticket.ts";
 
 export const MAX_PARTS = 10_000;
@@ -107,7 +106,7 @@ export class MultipartUploads {
   }
 
   #service({ blob }: Upload): Service {
-    return receivingService(this.#parts.services, blob.serviceName);
+    return this.#parts.services.primary(blob.serviceName);
   }
 
   #native(upload: Upload): Multipart | undefined {

@@ -11,7 +11,6 @@ import type { Completion } from "./completion.ts";
 import type { PolicyOf } from "./policy.ts";
 import { alreadyFinished, notAsAnnounced, unknownUpload } from "./refusal.ts";
 import { newPart, type StagedPart, stagedParts, totalSize } from "./staged-parts.ts";
-import { receivingService } from "./staging.ts";
 import type { Upload } from "./ticket.ts";
 
 /** A request's bytes. `length` is what its headers say. */
@@ -61,7 +60,7 @@ export class Receiver {
   async part(upload: Upload, number: number, incoming: Incoming): Promise<string> {
     const { blob } = upload;
     if (blob.state !== "pending") throw alreadyFinished(blob.filename);
-    const service = receivingService(this.#parts.services, blob.serviceName);
+    const service = this.#parts.services.primary(blob.serviceName);
     const othersOf = (parts: StagedPart[]): number => totalSize(parts.filter((part) => part.number !== number));
     const earlier = await stagedParts(service, blob.id);
     const { key, etag } = newPart(blob.id, number);
@@ -97,7 +96,7 @@ export class Receiver {
     byteSize: number | undefined,
   ): Promise<BlobRow> {
     const { services, blobs, inlineTypes } = this.#parts;
-    const service = receivingService(services, blob.serviceName);
+    const service = services.primary(blob.serviceName);
     const options: PutOptions = { ...servingHeaders(blob, "attachment", inlineTypes), byteSize, sdk: ticket.sdk };
     await putAll(service, key, chunks, options);
     const latest = await blobs.find(blob.id);

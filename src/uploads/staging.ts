@@ -10,13 +10,6 @@ export function stagingKey(blobId: string, name: string): string {
   return `${STAGING}${blobId}/${name}`;
 }
 
-/** The service that takes a blob's upload. Of a mirror that is its primary, so no other member needs to be up. */
-export function receivingService(services: Services, serviceName: string): Service {
-  const service = services.get(serviceName);
-  const primary = service.members?.[0];
-  return primary === undefined ? service : receivingService(services, primary);
-}
-
 export async function stagedFiles(service: Service, blobId: string): Promise<FileInfo[]> {
   const files: FileInfo[] = [];
   for await (const file of service.list(stagingKey(blobId, ""))) files.push(file);
@@ -27,7 +20,7 @@ export async function stagedFiles(service: Service, blobId: string): Promise<Fil
 export async function clearStaging(services: Services, blob: BlobRow): Promise<void> {
   const ticket = uploadOf(blob)?.ticket;
   if (!ticket) return;
-  const service = receivingService(services, blob.serviceName);
+  const service = services.primary(blob.serviceName);
   if (ticket.uploadId) await service.multipart?.abort(ticket.key, ticket.uploadId);
   if (ticket.via === "parts") for (const { key } of await stagedFiles(service, blob.id)) await service.delete(key);
   else if (ticket.key !== blob.key) await service.delete(ticket.key);

@@ -14,7 +14,7 @@ import type { Announcement } from "./announcement.ts";
 import type { UploadLinks } from "./links.ts";
 import type { Policy, PolicyOf } from "./policy.ts";
 import { Refusal } from "./refusal.ts";
-import { receivingService, stagingKey } from "./staging.ts";
+import { stagingKey } from "./staging.ts";
 import { type Target, type Ticket, writeTicket } from "./ticket.ts";
 
 /** An upload that `authorize` has allowed. */
@@ -115,7 +115,7 @@ export class Starter {
 
     const placement = policy.declaration && admission.placement(policy.declaration, file.filename);
     const serviceName = placement?.serviceName ?? services.defaultName;
-    const service = receivingService(services, serviceName);
+    const service = services.primary(serviceName);
     const key = placement?.key === undefined ? randomKey() : await store.claim(checkKey(placement.key), service);
     const announced = { ...file, byteSize: file.byteSize ?? 0, checksum: file.checksum ?? null, metadata: {} };
     const blob: BlobRow = { ...store.newRow({ ...announced, key, serviceName }), state: "pending", owed: 0 };

@@ -14,7 +14,7 @@ import { BlobOwes, type BlobRow } from "../contracts/rows.ts";
 import { type Arrival, fileArrival } from "./arrival.ts";
 import type { Policy, PolicyOf } from "./policy.ts";
 import { notAsAnnounced, unfinished } from "./refusal.ts";
-import { clearStaging, receivingService } from "./staging.ts";
+import { clearStaging } from "./staging.ts";
 import { type Upload, uploadOf, writeTicket } from "./ticket.ts";
 
 interface Parts extends Pick<Repository, "blobs" | "transactions"> {
@@ -56,7 +56,7 @@ export class Verifier {
     const { blob, ticket } = upload;
     const startedAt = performance.now();
     const policy = policyOf(ticket.target);
-    const arrival = joined ?? (await fileArrival(receivingService(services, blob.serviceName), ticket.key));
+    const arrival = joined ?? (await fileArrival(services.primary(blob.serviceName), ticket.key));
     if (!arrival) throw unfinished(blob.filename);
     const file = { ...blob, byteSize: arrival.byteSize, contentType: await typeOf(blob, arrival) };
     if (file.byteSize !== (ticket.byteSize ?? file.byteSize)) throw notAsAnnounced(blob.filename, "size");
@@ -95,7 +95,7 @@ export class Verifier {
 
   /** The client may have replaced the staged file between the first look at it and the copy. */
   async #expectUnchanged(row: BlobRow): Promise<void> {
-    const copy = await fileArrival(receivingService(this.#parts.services, row.serviceName), row.key);
+    const copy = await fileArrival(this.#parts.services.primary(row.serviceName), row.key);
     if (copy?.byteSize !== row.byteSize || (await typeOf(row, copy)) !== row.contentType)
       throw unfinished(row.filename);
   }
@@ -138,7 +138,7 @@ export class Verifier {
       emit("upload", blobEvent(ready, startedAt));
       await clearStaging(services, ready);
       // An attempt that was cut short may have left its copy there.
-      if (key !== blob.key) await receivingService(services, blob.serviceName).delete(blob.key);
+      if (key !== blob.key) await services.primary(blob.serviceName).delete(blob.key);
     });
     await store.enqueueOwed([ready]);
     return ready;

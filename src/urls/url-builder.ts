@@ -104,7 +104,7 @@ export function readGrant({ claims: [blobId, attachment, filename], expiresAt }:
 }
 
 /** Also safe between single quotes and inside CSS `url()`. */
-export function pathSegment(filename: string): string {
+function pathSegment(filename: string): string {
   if (/^\w[\w.-]*$/.test(filename)) return filename;
   if (/^\.{0,2}$/.test(filename)) return "file";
   const encoded = encodeURIComponent(filename.replace(/\p{Cs}/gu, "\ufffd"));

@@ -60,6 +60,8 @@ test("a mistake in a declaration stops the start, and says what to do", async ()
   expect(start({}, { models: { Blob: "File" } })).toMatch(/^MISSING_TABLE.*prisma-attached init/);
   expect(start({}, { service: "amazon" })).toMatch(/^UNKNOWN_SERVICE.*"amazon".*local/);
   expect(start({}, { limits: { fileSize: "big" } })).toMatch(/^INVALID_CONFIG: limits.fileSize/);
+  expect(start({}, { authorise: () => false })).toMatch(/no option authorise.*authorize/);
+  expect(start({}, { urls: { expiresin: 60 } })).toMatch(/no option urls.expiresin.*expiresIn/);
   expect(avatar({ service: "amazon" })).toMatch(/^UNKNOWN_SERVICE: User.avatar/);
   expect(avatar({ dependent: "destroy" })).toMatch(/dependent is "destroy".*purgeLater/);
   expect(avatar({ validates: {} })).toMatch(/"validates"/);

@@ -61,6 +61,12 @@ onEachDatabase("a has-many", (provider) => {
     expect(await app.bare.blob.findMany()).toMatchObject([{ id: a.blob.id }]);
   });
 
+  test("a file that was looked for and not found does not mean all files", async () => {
+    const { message } = await start();
+    await expect(message.images.purge(undefined)).rejects.toMatchObject({ code: "INVALID_ARGUMENT" });
+    expect(await message.images.count()).toBe(3);
+  });
+
   test("another record's attachment cannot be removed through this one", async () => {
     const { app, message, a } = await start();
     const other = await app.prisma.message.create({ data: { images: files("x") } });

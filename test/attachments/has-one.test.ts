@@ -304,3 +304,18 @@ test("a long stream of unknown length is stored whole, with its size and checksu
     expect(md5(await blob.download())).toBe(md5(whole));
   }
 });
+
+test("process holds for a stored image whose type was not identified", async () => {
+  const app = await createApp({ models: { User: { avatar: hasOneAttached({ process: { resizeToLimit: [8, 8] } }) } } });
+  const blob = await app.storage.upload(fromBytes(await (await imageFile()).arrayBuffer(), { identify: false }));
+  const user = await app.prisma.user.create({ data: { avatar: blob.signedId } });
+  expect(await shapeOf(await (await user.avatar.get()).download())).toMatchObject({ width: 8 });
+});
+
+test("an untracked variant's image can be purged", async () => {
+  const app = await createApp({ config: { trackVariants: false } });
+  const image = await (await app.storage.upload(await imageFile())).variant({ rotate: 90 }).processed();
+  expect(app.files()).toHaveLength(2);
+  await image.purge();
+  expect(app.files()).toHaveLength(1);
+});

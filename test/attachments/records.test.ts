@@ -138,6 +138,23 @@ onEachDatabase("a record", (provider) => {
     expect((await app.counts()).attachments).toBe(4);
   });
 
+  test("whose key is a foreign key keeps its file through connect, or the write is refused", async () => {
+    const { prisma } = await createApp({
+      provider,
+      config: { records: { Profile: { primaryKey: "userId" } } },
+      models: withFile("Profile"),
+    });
+    const [one, two] = [await prisma.user.create({ data: {} }), await prisma.user.create({ data: {} })];
+    const { id } = await prisma.profile.create({ data: { userId: one.id, file: textFile("kept") } });
+    const moved = await prisma.profile.update({ where: { id }, data: { user: { connect: { id: two.id } } } });
+    expect(await moved.file.get()).toMatchObject({ recordId: String(two.id), filename: "kept.txt" });
+
+    const connect = (user) => prisma.user.update({ where: { id: user.id }, data: { profile: { connect: { id } } } });
+    await expect(connect(one)).rejects.toMatchObject({ code: "UNSUPPORTED_WRITE" });
+    await connect(two);
+    expect(await textOf((await prisma.profile.findUnique({ where: { userId: two.id } })).file)).toBe("kept");
+  });
+
   test("of a renamed model keeps its files through recordType", async () => {
     const before = await createApp({ provider, models: withFile("Post") });
     await before.prisma.post.create({ data: { id: "p", file: textFile("kept") } });

@@ -65,6 +65,12 @@ onEachDatabase("a transaction", (provider) => {
     expect(await app.bare.user.count()).toBe(0);
   });
 
+  test("a write on the root client joins it whether or not a file was picked", async () => {
+    const app = await start();
+    await failing(app.prisma, () => app.prisma.user.create({ data: { avatar: new File([], "") } }));
+    expect(await app.bare.user.count()).toBe(0);
+  });
+
   test("a handle made in it keeps working after it", async () => {
     const app = await start();
     const user = await app.prisma.$transaction((tx) => tx.user.create({ data: { avatar: textFile("a") } }));

@@ -16,10 +16,12 @@ function project(files) {
     writeFileSync(join(folder, path), text);
   }
   const read = (path) => readFileSync(join(folder, path), "utf8");
+  const command = async (...args) =>
+    run(process.execPath, [join(await builtPackage(), "dist/src/cli/main.js"), ...args], { cwd: folder });
   return {
     read,
-    init: async (...args) =>
-      run(process.execPath, [join(await builtPackage(), "dist/src/cli/main.js"), "init", ...args], { cwd: folder }),
+    command,
+    init: (...args) => command("init", ...args),
     validate: (path) => prismaValidate(join(folder, path)),
     snapshot: () =>
       readdirSync(folder, { recursive: true, withFileTypes: true })
@@ -84,6 +86,27 @@ test("where those are taken too, --prefix is the way out, and a configuration th
     expect.stringContaining("model FileBlob"),
     "mine",
   ]);
+});
+
+test("a flag that would be ignored is refused, and an address in its place is not repeated", async () => {
+  const app = project({ "schema.prisma": datasource("sqlite") });
+  const before = app.snapshot();
+  await expect(app.init("--dry-run")).rejects.toMatchObject({ stderr: expect.stringContaining("no flag --dry-run") });
+  const address = "postgres://ada:hunter2@127.0.0.1/db";
+  for (const args of [
+    ["--dry-run", "rails"],
+    [`--from=${address}`, "rails"],
+    [address],
+    ["rails", address, "--from", "a.db"],
+  ]) {
+    const { code, stderr } = await app.command("import", ...args).catch((error) => error);
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/after the command|Name what to import|without its flag/),
+    ]);
+    expect(stderr).not.toContain("hunter2");
+  }
+  expect(app.snapshot()).toEqual(before);
 });
 
 test.each([

@@ -335,3 +335,20 @@ test("a download that has stalled holds no database connection", async () => {
   for await (const chunk of response) length += chunk.length;
   expect(length).toBe(30_000_000);
 });
+
+test("a variant that a record holds as its own file is authorized by that record", async () => {
+  const authorize = async ({ attachments }) => (await attachments()).some(({ recordType }) => recordType === "User");
+  const app = await createApp({ config: { authorize } });
+  const user = await app.prisma.user.create({ data: { avatar: await imageFile() } });
+  const cover = await (await user.avatar.get()).variant("thumb").processed();
+  expect((await app.get(cover.url())).status).toBe(200);
+  await app.prisma.post.create({ data: { cover } });
+  expect((await app.get(cover.url())).status).toBe(403);
+});
+
+test("a logger that lacks a level breaks no answer", async () => {
+  const app = await createApp({ config: { logger: { error: () => {} } } });
+  const blob = await app.storage.upload(textFile("a"));
+  rmSync(join(app.root, app.files()[0]));
+  expect((await app.get(blob.url())).status).toBe(404);
+});

@@ -83,6 +83,14 @@ describe("with the default limits", () => {
     expect((await media.get(blob.variant(THUMB).url())).status).toBe(422);
   });
 
+  test("a run-length BMP of a few bytes cannot claim a gigabyte, even within limits.pixels", async () => {
+    const blob = await media.upload(
+      bmp({ width: 16_000, height: 16_000, depth: 8, compression: 1, table: [0], pixels: [0, 1] }),
+      "a",
+    );
+    await expect(blob.variant(THUMB).processed()).rejects.toThrow("more pixels than its runs can hold");
+  });
+
   test("a variant cannot be enlarged beyond limits.outputPixels", async () => {
     const strip = await plain(1, 1000, "red").png().toBuffer();
     await refused(media.variant(strip, { resizeToFit: [2000, null] }), "outputPixels");

@@ -2,6 +2,7 @@ import { appendFileSync, existsSync, readFileSync, writeFileSync } from "node:fs
 import { join, relative } from "node:path";
 import { defineCommand } from "citty";
 import { StorageError } from "../../contracts/errors.ts";
+import { refuseUnknownFlags } from "../flags.ts";
 import { type FoundSchema, findSchema } from "./find-schema.ts";
 import { MODEL_NAMES, modelsText } from "./models.ts";
 
@@ -9,13 +10,16 @@ const CLIENT_PLACES = ["src", "src/lib", "src/server", "lib", "app", "app/lib", 
   ["db.ts", "prisma.ts", "client.ts", "db.server.ts", "db.js", "prisma.js"].map((name) => join(folder, name)),
 );
 
+const FLAGS = {
+  schema: { type: "string", description: "The schema's file or folder, where it is not found by itself" },
+  prefix: { type: "string", description: "Put this before the models' names, as in StorageBlob" },
+} as const;
+
 export default defineCommand({
   meta: { name: "init", description: "Add the three models to the Prisma schema, and write storage.config.ts" },
-  args: {
-    schema: { type: "string", description: "The schema's file or folder, where it is not found by itself" },
-    prefix: { type: "string", description: "Put this before the models' names, as in StorageBlob" },
-  },
-  run({ args }) {
+  args: FLAGS,
+  run({ args, rawArgs }) {
+    refuseUnknownFlags("init", rawArgs, FLAGS);
     const folder = process.cwd();
     const schema = findSchema(folder, args.schema);
     const present = /\bmodel\s+(\w*?)(?:Blob)?\s*\{(?:(?!\n\s*\})[\s\S])*@@map\("storage_blobs"\)/.exec(schema.text);

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
+import { checksumOn } from "../../../services/shared/body.ts";
 import { randomKey } from "../../blobs/keys.ts";
 import type { Service, SignedPut } from "../../contracts/service.ts";
-import { checksumOn } from "../holders.ts";
 import { type Check, failed, ok, type Verdict, warning } from "./check.ts";
 
 const BODY = Buffer.from("Written by prisma-attached doctor. It can be deleted.\n");
