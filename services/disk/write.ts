@@ -14,6 +14,7 @@ export interface Target {
 
 const BATCH_BYTES = 1024 * 1024;
 const BATCH_CHUNKS = 1024;
+const FLUSH_BYTES = 64 * 1024 * 1024;
 const PLACING_ATTEMPTS = 8;
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 
@@ -24,9 +25,14 @@ async function writeAll(file: FileHandle, chunks: Uint8Array[], length: number):
   if (bytesWritten < length) await file.writeFile(Buffer.concat(chunks).subarray(bytesWritten));
 }
 
-/** Gathers small chunks into large writes, and receives the next batch while the last is being written. */
+/**
+ * Gathers small chunks into large writes, and receives the next batch while the last is being written. A large file
+ * is flushed as it grows, so that little is left for the sync at its end.
+ */
 async function fill(file: FileHandle, chunks: AsyncIterable<Uint8Array>): Promise<void> {
   let writing: Promise<void> | undefined;
+  let flushing: Promise<void> | undefined;
+  let unflushed = 0;
   let batch: Uint8Array[] = [];
   let length = 0;
   for await (const chunk of chunks) {
@@ -36,9 +42,17 @@ async function fill(file: FileHandle, chunks: AsyncIterable<Uint8Array>): Promis
     await writing;
     writing = writeAll(file, batch, length);
     writing.catch(() => {});
+    unflushed += length;
     batch = [];
     length = 0;
+    if (unflushed < FLUSH_BYTES) continue;
+    await flushing;
+    flushing = file.datasync();
+    flushing.catch(() => {});
+    unflushed = 0;
   }
+  // The system reports a failed write once, so the later sync would not repeat it.
+  await flushing;
   await writing;
   await writeAll(file, batch, length);
 }
