@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -19,7 +20,10 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.ts",
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Many tests wait for a server or a child process, so there is one worker more than there are cores.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
+    // Each test file loads Prisma's WebAssembly anew, and optimizing it costs more than it saves.
+    execArgv: ["--liftoff-only"],
     env: { AWS_EC2_METADATA_DISABLED: "true", METADATA_SERVER_DETECTION: "none", CHECKPOINT_DISABLE: "1" },
   },
 });
