@@ -84,7 +84,7 @@ async function act({ client, model, blobs }, { kind, id, name, file, files, only
     model.put(id, name, texts);
   } else {
     const text = many && only !== null ? held[only % held.length] : undefined;
-    await handle[kind](text && blobs.get(text));
+    await (text ? handle[kind](blobs.get(text)) : handle[kind]());
     model.put(id, name, text ? held.filter((other) => other !== text) : [], kind);
   }
   const fresh = (await client.user.findUniqueOrThrow({ where: { id } }))[name];
