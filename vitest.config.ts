@@ -22,8 +22,8 @@ export default defineConfig({
     hookTimeout: 120_000,
     // Many tests wait for a server or a child process, so there is one worker more than there are cores.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
-    // Each test file loads Prisma's WebAssembly anew, and optimizing it costs more than it saves.
-    execArgv: ["--liftoff-only"],
+    // Each test file is a short process, in which optimizing code and Prisma's WebAssembly costs more than it saves.
+    execArgv: ["--liftoff-only", "--no-opt"],
     env: { AWS_EC2_METADATA_DISABLED: "true", METADATA_SERVER_DETECTION: "none", CHECKPOINT_DISABLE: "1" },
   },
 });

@@ -34,7 +34,7 @@ async function createVictim({ database, root, folder }) {
       const env = { ...process.env, TMPDIR: folder };
       child = fork(script, [JSON.stringify({ database, root, secret: SECRET })], {
         env,
-        execArgv: [],
+        execArgv: ["--liftoff-only", "--no-opt"],
         serialization: "advanced",
       });
       died = once(child, "exit").then(([code, signal]) => {

@@ -36,7 +36,7 @@ test("an application that bundles the package still finds the worker", async () 
     format: "esm",
     external: ["sharp", "@prisma/*", "fluent-ffmpeg"],
     banner: {
-      js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
+      js: 'import { createRequire as requireInBundle } from "node:module"; const require = requireInBundle(import.meta.url);',
     },
   });
   await expectPreview(app, outfile);

@@ -102,6 +102,15 @@ test("the package installs from a git URL", { timeout: 400_000 }, async () => {
   });
   for (const path of tracked.split("\0"))
     if (path && existsSync(join(root, path))) cpSync(join(root, path), join(repository, path));
+  // npm installs every devDependency before it builds. Without those that only tests need, it takes a minute less.
+  const manifest = JSON.parse(readFileSync(join(repository, "package.json"), "utf8"));
+  const forBuilding = Object.entries(manifest.devDependencies).filter(([name]) =>
+    /^(typescript|hash-wasm|@noble|@types)/.test(name),
+  );
+  writeFileSync(
+    join(repository, "package.json"),
+    JSON.stringify({ ...manifest, devDependencies: Object.fromEntries(forBuilding), peerDependencies: {} }),
+  );
   const identity = ["-c", "user.name=test", "-c", "user.email=test@example.com"];
   for (const args of [["init"], ["add", "."], ["commit", "-m", "Test"]])
     await run("git", [...identity, ...args], { cwd: repository });

@@ -6,7 +6,7 @@ import { root } from "../support/needs.ts";
 /** A part imports only from lines below its own. docs/architecture.md says what each is for. */
 const LAYERS = [
   "cli testing",
-  "index.ts",
+  "index.ts fastify.ts",
   "storage.ts",
   "worker importers",
   "maintenance",

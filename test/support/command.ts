@@ -70,7 +70,7 @@ export const prisma = bare.$extends(attached(config, ${models}));`,
   /** `{ child, output, ended }`: `output` fills as the command prints, and `ended` gives it with `code`. */
   const start = (args, { env = {}, cwd = folder } = {}) => {
     // Optimizing Prisma's WebAssembly costs a short command a third of its processor time.
-    const child = spawn(process.execPath, ["--liftoff-only", command, ...args], {
+    const child = spawn(process.execPath, ["--liftoff-only", "--no-opt", command, ...args], {
       cwd,
       env: { ...process.env, NO_COLOR: "1", TMPDIR: temporary, ...env },
     });

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
-import { StorageError } from "../contracts/errors.ts";
-import { INTERNALS, type Internals, type Storage } from "../storage.ts";
-import { NodeRequest, send } from "./node.ts";
+import { StorageError } from "./contracts/errors.ts";
+import { NodeRequest, send } from "./http/node.ts";
+import { INTERNALS, type Internals, type Storage } from "./storage.ts";
 
 /** The options of `app.register(fastifyStorage, options)`. */
 export interface FastifyStorageOptions {
