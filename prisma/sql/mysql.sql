@@ -1,6 +1,6 @@
 CREATE TABLE `storage_blobs` (
   `id` VARCHAR(40) NOT NULL PRIMARY KEY,
-  `key` VARCHAR(700) NOT NULL,
+  `key` VARCHAR(701) NOT NULL,
   `filename` TEXT NOT NULL,
   `content_type` VARCHAR(255) NOT NULL,
   `byte_size` BIGINT NOT NULL,

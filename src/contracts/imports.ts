@@ -1,4 +1,4 @@
-import type { BlobRow, Slot } from "./rows.ts";
+import type { BlobRow, BlobState, Slot } from "./rows.ts";
 
 /** An attachment's row, as far as an import must know it. */
 export interface Occupant extends Slot {
@@ -13,7 +13,7 @@ export interface ImportRepository {
   /** By their `legacyId`. */
   blobs(legacyIds: readonly string[]): Promise<Map<string, BlobRow>>;
   /** Those of the keys that a blob in any state has, and whether it is being purged. */
-  keys(keys: readonly string[]): Promise<Map<string, { purging: boolean }>>;
+  keys(keys: readonly string[]): Promise<Map<string, BlobState>>;
   /** By their id. */
   attachments(ids: readonly string[]): Promise<Map<string, Occupant>>;
 }

@@ -1,6 +1,7 @@
 import { StorageError } from "../contracts/errors.ts";
 import type { BlobRepository, EntombCondition } from "../contracts/repository.ts";
 import { BlobOwes, type BlobRow, type BlobWithVariants, tombstoneId } from "../contracts/rows.ts";
+import { statesOfKeys, tombstoneKey } from "./blob-keys.ts";
 import { BLOB, BLOB_COLUMNS, blobValue, OF_IMAGE, owedWithout, toBlob } from "./columns.ts";
 import { isForeignKeyViolation, isUniqueViolation } from "./failures.ts";
 import type { RowShape } from "./packed-rows.ts";
@@ -48,7 +49,7 @@ export class PrismaBlobRepository implements BlobRepository {
   }
 
   async hasKey(key: string): Promise<boolean> {
-    return (await this.#sql.query(`SELECT id FROM ${this.#sql.blobs} WHERE "key" = ?`, [key])).length > 0;
+    return (await statesOfKeys(this.#sql, [key])).size > 0;
   }
 
   async isAttached(id: string): Promise<boolean> {
@@ -121,7 +122,8 @@ export class PrismaBlobRepository implements BlobRepository {
     ];
     try {
       await sql.execute(
-        `UPDATE ${sql.blobs} SET id = ?, state = 'purging', owed = ${BlobOwes.purge}, legacy_id = NULL WHERE ${conditions.join(" AND ")}`,
+        `UPDATE ${sql.blobs} SET id = ?, "key" = ${tombstoneKey(sql)}, state = 'purging', owed = ${BlobOwes.purge},
+         legacy_id = NULL WHERE ${conditions.join(" AND ")}`,
         [tombstoneId(id), id, id, id, ...(releasedBefore ? [releasedBefore] : [])],
       );
     } catch (error) {

@@ -1,4 +1,5 @@
 import type { AttachmentRow, AttachmentWithBlob, BlobRow } from "../contracts/rows.ts";
+import { keyOf } from "./blob-keys.ts";
 import { type Columns, selectList } from "./packed-rows.ts";
 
 export const BLOB_COLUMNS: Record<keyof BlobRow, string> = {
@@ -49,7 +50,7 @@ export const ATTACHMENT_WITH_BLOB = selectList(OF_ATTACHMENT);
 export function toBlob(row: any): BlobRow {
   return {
     id: row.id,
-    key: row.key,
+    key: keyOf(row),
     filename: row.filename,
     contentType: row.content_type,
     byteSize: Number(row.byte_size),

@@ -1,5 +1,6 @@
 import type { ImportRepository, Occupant } from "../contracts/imports.ts";
-import type { BlobRow } from "../contracts/rows.ts";
+import type { BlobRow, BlobState } from "../contracts/rows.ts";
+import { statesOfKeys } from "./blob-keys.ts";
 import { ATTACHMENT_WITH_BLOB, BLOB, toAttachment, toBlob } from "./columns.ts";
 import type { Sql } from "./sql.ts";
 
@@ -15,9 +16,8 @@ export class PrismaImportRepository implements ImportRepository {
     return new Map(rows.map((row) => [row.legacy_id, toBlob(row)]));
   }
 
-  async keys(keys: readonly string[]): Promise<Map<string, { purging: boolean }>> {
-    const rows = await this.#among(`SELECT "key", state FROM ${this.#sql.blobs} WHERE "key"`, keys);
-    return new Map(rows.map((row) => [row.key, { purging: row.state === "purging" }]));
+  keys(keys: readonly string[]): Promise<Map<string, BlobState>> {
+    return statesOfKeys(this.#sql, keys);
   }
 
   async attachments(ids: readonly string[]): Promise<Map<string, Occupant>> {

@@ -1,5 +1,6 @@
 import type { AttachmentGroup, BlobGroup, Inventory, Owner, Span, StoredFile, Table } from "../contracts/inventory.ts";
 import { type AttachmentWithBlob, BlobOwes, type BlobState } from "../contracts/rows.ts";
+import { statesOfKeys } from "./blob-keys.ts";
 import { ATTACHMENT_WITH_BLOB, owedWithout, toAttachment } from "./columns.ts";
 import type { Sql } from "./sql.ts";
 
@@ -116,12 +117,16 @@ export class PrismaInventory implements Inventory {
     return rows.map((row) => ({ id: row.id, contentType: row.content_type ?? "" }));
   }
 
-  statesOfKeys(keys: readonly string[]): Promise<Map<string, BlobState>> {
-    return this.#states('"key"', keys);
+  async statesOfKeys(keys: readonly string[]): Promise<Map<string, BlobState>> {
+    return new Map([...(await statesOfKeys(this.#sql, keys))].map(([key, state]) => [key.toLowerCase(), state]));
   }
 
-  statesOfIds(ids: readonly string[]): Promise<Map<string, BlobState>> {
-    return this.#states("id", ids);
+  async statesOfIds(ids: readonly string[]): Promise<Map<string, BlobState>> {
+    const sql = this.#sql;
+    const rows = await sql.forIds<string, any>(ids, (marks, part) =>
+      sql.query(`SELECT id, state FROM ${sql.blobs} WHERE id IN (${marks})`, part),
+    );
+    return new Map(rows.map((row) => [row.id, row.state]));
   }
 
   async lockAttachments(ids: readonly string[]): Promise<AttachmentWithBlob[]> {
@@ -164,14 +169,6 @@ export class PrismaInventory implements Inventory {
   #inSpan({ after, last }: Span, text: string, values: readonly unknown[] = []): Promise<any[]> {
     const bounds = Array.from({ length: (text.split("?").length - 1 - values.length) / 2 }, () => [after, last]);
     return this.#sql.query(text, [...bounds.flat(), ...values]);
-  }
-
-  async #states(column: string, values: readonly string[]): Promise<Map<string, BlobState>> {
-    const sql = this.#sql;
-    const rows = await sql.forIds<string, any>(values, (marks, part) =>
-      sql.query(`SELECT ${column} AS found, state FROM ${sql.blobs} WHERE ${column} IN (${marks})`, part),
-    );
-    return new Map(rows.map((row) => [row.found.toLowerCase(), row.state]));
   }
 
   async #count(from: string, values: unknown[]): Promise<number> {

@@ -1,3 +1,6 @@
+import { EventEmitter, once } from "node:events";
+import { basename } from "node:path";
+import { fromBytes } from "prisma-attached";
 import { expect, test } from "vitest";
 import { createApp, imageFile, NOTHING, onEachDatabase, shapeOf, textFile, textOf } from "../support/app.ts";
 
@@ -52,6 +55,27 @@ onEachDatabase("concurrent work", (provider) => {
     await app.expectTidy();
     expect((await app.counts()).attachments).toBe(16);
   });
+
+  // On SQLite, every writer waits for an open transaction.
+  if (provider !== "sqlite") {
+    test("a purge neither waits for a transaction that stores the keys beside its own, nor blocks it", async () => {
+      const app = await start();
+      const upload = (key) => app.storage.upload(fromBytes(key, { key }));
+      const leaving = await upload("photo-2");
+      const steps = new EventEmitter();
+      const neighbour = app.prisma.$transaction(async () => {
+        await upload("photo-4");
+        await Promise.all([once(steps, "purged"), steps.emit("open")]);
+        await upload("photo-3");
+        await upload("photo-1");
+      });
+      await once(steps, "open");
+      await leaving.purge();
+      steps.emit("purged");
+      await neighbour;
+      expect(app.files().map((path) => basename(path))).toEqual(["photo-1", "photo-3", "photo-4"]);
+    });
+  }
 
   test("twenty additions to one list all land, each in its own place", async () => {
     const app = await start();

@@ -160,7 +160,10 @@ onEachDatabase("a has-one", (provider) => {
     await app.storage.drain();
     expect((await app.get(url)).status).toBe(404);
     expect(await app.storage.findSigned(signedId)).toBeNull();
-    expect(await app.bare.blob.findMany()).toMatchObject([{ key, state: "purging" }]);
+    expect(await app.bare.blob.findMany()).toMatchObject([{ state: "purging" }]);
+    await remove(key);
+    await expect(app.storage.upload(fromBytes("b", { key }))).rejects.toMatchObject({ code: "KEY_TAKEN" });
+    await flaky.put(key, Buffer.from("a"));
 
     down = false;
     await app.storage.purgeUnattached({ olderThan: 0 });

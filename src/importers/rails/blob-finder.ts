@@ -38,7 +38,7 @@ export class BlobFinder {
       if (row?.key === blob.key) return { row, isNew: false };
       if (row)
         return refused("failed", blob, `Its id, ${blob.id}, is that of a file imported from another Rails database.`);
-      if (taken.get(blob.key)?.purging) return refused("changed", blob);
+      if (taken.get(blob.key) === "purging") return refused("changed", blob);
       if (taken.has(blob.key)) return refused("failed", blob, "Its key belongs to another blob.");
       return this.#inTurn(() => this.#locate(blob).catch((error) => refused("failed", blob, failureOfFile(error))));
     };
