@@ -5,6 +5,7 @@ import { loadSharp } from "../media/sharp.ts";
 import { geometryOf, videoStream } from "../media/video.ts";
 import { hasCode } from "../src/contracts/errors.ts";
 import type { MediaContext, MediaFile, Picture, Previewer } from "../src/contracts/media.ts";
+import { timerDelay } from "../src/contracts/timers.ts";
 
 const MAX_SIDE = 4096;
 
@@ -73,7 +74,7 @@ async function findFrame(
   };
 
   // The search gets half of the time, so that a dark video that is slow to decode still gets its first frame.
-  const patience = AbortSignal.timeout(Math.min(Math.ceil(context.limits.processingSeconds * 500), 2 ** 31 - 1));
+  const patience = AbortSignal.timeout(timerDelay(context.limits.processingSeconds * 500));
   const searching = AbortSignal.any([context.signal, patience]);
   for (const search of SEARCHES) {
     try {

@@ -7,13 +7,13 @@ import { messageOf, StorageError } from "../contracts/errors.ts";
 import { limitExceeded } from "../contracts/limits.ts";
 import { formatSize } from "../contracts/size.ts";
 import type { OpenedSource, Source, SourceOptions, SourceSettings } from "../contracts/source.ts";
+import { timerDelay } from "../contracts/timers.ts";
 import { openDataUrl } from "./data-url.ts";
 import { extensionOf } from "./filename.ts";
 import { type Address, addressOf, follow, shown } from "./remote-request.ts";
 import { mendLatin1 } from "./sent-name.ts";
 import { defineSource } from "./sources.ts";
 
-const LONGEST_TIMER = 2 ** 31 - 1;
 const WITHOUT_WHOLE_FILE = [204, 205, 206];
 const DECODERS = new Map<string, () => Transform>([
   ["gzip", createUnzip],
@@ -37,7 +37,7 @@ async function download(address: Address, settings: SourceSettings): Promise<Ope
   const { limits } = settings;
   const place = shown(address.url);
   const connection = new AbortController();
-  const timer = setTimeout(() => connection.abort(), Math.min(limits.remoteSeconds * 1000, LONGEST_TIMER)).unref();
+  const timer = setTimeout(() => connection.abort(), timerDelay(limits.remoteSeconds * 1000)).unref();
   const explain = (cause: unknown): StorageError => {
     if (cause instanceof StorageError) return cause;
     if (connection.signal.aborted) return limitExceeded(limits, "remoteSeconds", `${place} takes too long`);

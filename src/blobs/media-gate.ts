@@ -1,6 +1,7 @@
 import pLimit, { type LimitFunction } from "p-limit";
 import { limitExceeded } from "../contracts/limits.ts";
 import type { MediaContext, MediaSettings } from "../contracts/media.ts";
+import { timerDelay } from "../contracts/timers.ts";
 
 /** Bounds media work: how much runs at once in this process, and for how long. */
 export class MediaGate {
@@ -28,7 +29,7 @@ export class MediaGate {
         reject(error);
         controller.abort(error);
       };
-      timer = setTimeout(expire, Math.min(limits.processingSeconds * 1000, 2 ** 31 - 1));
+      timer = setTimeout(expire, timerDelay(limits.processingSeconds * 1000));
     });
     try {
       return await Promise.race([work({ ...this.settings, signal: controller.signal }), expiry]);

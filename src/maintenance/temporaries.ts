@@ -2,6 +2,7 @@ import { lstat, opendir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { isInUse, TEMPORARY_PREFIX } from "../blobs/temporary.ts";
+import { unlessAbsent } from "../contracts/errno.ts";
 import { plainServices } from "./holders.ts";
 import type { Task } from "./task.ts";
 
@@ -32,9 +33,4 @@ async function* abandonedFolders(before: Date): AsyncGenerator<string> {
     if (!stats?.isDirectory() || (user && stats.uid !== user)) continue;
     if (stats.mtime <= before && !isInUse(name, stats.mtime)) yield path;
   }
-}
-
-function unlessAbsent(error: NodeJS.ErrnoException): undefined {
-  if (error.code !== "ENOENT") throw error;
-  return undefined;
 }

@@ -1,3 +1,5 @@
+import { timerDelay } from "../contracts/timers.ts";
+
 /** Does a round of work at once and then again and again, one round at a time. Its timer keeps the process alive. */
 export class Repeater {
   readonly #round: () => Promise<number>;
@@ -30,10 +32,9 @@ export class Repeater {
     return this.#running;
   }
 
-  /** A longer delay than 24 days would make a timer fire at once. */
   #wait(milliseconds: number): void {
     if (this.#stopped) return;
-    const step = Math.min(milliseconds, 2 ** 31 - 1);
+    const step = timerDelay(milliseconds);
     this.#timer = setTimeout(() => (step < milliseconds ? this.#wait(milliseconds - step) : void this.now()), step);
   }
 }

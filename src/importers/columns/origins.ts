@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { realpath } from "node:fs/promises";
 import { isAbsolute, join, posix, relative, resolve, sep } from "node:path";
 import { defineSource, fromPath } from "../../blobs/sources.ts";
+import { unlessAbsent } from "../../contracts/errno.ts";
 import { StorageError } from "../../contracts/errors.ts";
 import type { Service } from "../../contracts/service.ts";
 import type { Source } from "../../contracts/source.ts";
@@ -67,9 +68,4 @@ export async function findFile(origin: Origin, candidates: readonly Candidate[])
 function isInside(folder: string, path: string): boolean {
   const way = relative(folder, path);
   return !isAbsolute(way) && way.split(sep)[0] !== "..";
-}
-
-function unlessAbsent(error: NodeJS.ErrnoException): undefined {
-  if (error.code === "ENOENT" || error.code === "ENOTDIR") return undefined;
-  throw error;
 }
