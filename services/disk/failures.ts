@@ -1,16 +1,7 @@
+import { hasErrno } from "../../src/contracts/errno.ts";
 import type { StorageError, StorageErrorCode } from "../../src/contracts/errors.ts";
 import { serviceFailure } from "../shared/failures.ts";
 import type { Store } from "./layout.ts";
-
-export function hasErrno(error: unknown, ...codes: string[]): boolean {
-  return codes.includes((error as NodeJS.ErrnoException | null)?.code ?? "");
-}
-
-/** For `catch`: turns "nothing is at that path" into `undefined`, and throws the rest. */
-export function unlessAbsent(error: unknown): undefined {
-  if (!hasErrno(error, "ENOENT", "ENOTDIR", "ENAMETOOLONG")) throw error;
-  return undefined;
-}
 
 function diagnose(store: Store, cause: unknown): { code?: StorageErrorCode; advice?: string } {
   if (hasErrno(cause, "ENOSPC", "EDQUOT", "EFBIG")) {

@@ -1,6 +1,8 @@
-import { chmod, mkdir, open, rmdir } from "node:fs/promises";
+import { closeSync } from "node:fs";
+import { chmod, mkdir, rmdir } from "node:fs/promises";
 import { dirname } from "node:path";
-import { hasErrno } from "./failures.ts";
+import { hasErrno } from "../../src/contracts/errno.ts";
+import { fsync, open } from "./descriptors.ts";
 import type { Store } from "./layout.ts";
 
 /** Makes a folder and its missing parents. Gives the folders that gained an entry by it, and so need a sync. */
@@ -18,7 +20,7 @@ export async function makeFolder(store: Store, path: string): Promise<string[]> 
 export async function syncFolder(path: string): Promise<void> {
   try {
     const folder = await open(path, "r");
-    await folder.sync().finally(() => folder.close());
+    await fsync(folder).finally(() => closeSync(folder));
   } catch (error) {
     // Windows and some network file systems cannot sync a folder; and a deletion may just have removed it.
     if (!hasErrno(error, "EISDIR", "EPERM", "EACCES", "EINVAL", "ENOTSUP", "ENOSYS", "ENOENT")) throw error;

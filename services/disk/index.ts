@@ -1,10 +1,11 @@
 import { unlink } from "node:fs/promises";
 import { resolve } from "node:path";
+import { unlessAbsent } from "../../src/contracts/errno.ts";
 import { StorageError } from "../../src/contracts/errors.ts";
 import type { Service } from "../../src/contracts/service.ts";
 import { withBody } from "../shared/body.ts";
 import { fileNotFound } from "../shared/failures.ts";
-import { attempt, diskFailure, unlessAbsent } from "./failures.ts";
+import { attempt, diskFailure } from "./failures.ts";
 import { pruneFolders } from "./folders.ts";
 import { type DiskPermissions, pathOf, type Store } from "./layout.ts";
 import { listFiles, statFile, sweepTemporaries } from "./list.ts";

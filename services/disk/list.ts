@@ -1,9 +1,9 @@
 import type { Stats } from "node:fs";
 import { opendir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { unlessAbsent } from "../../src/contracts/errno.ts";
 import type { FileInfo } from "../../src/contracts/service.ts";
 import { keyProblem } from "../shared/keys.ts";
-import { unlessAbsent } from "./failures.ts";
 import { isTemporary, keyAt, pathOf, type Store, shardsOf } from "./layout.ts";
 
 /** A hard link keeps its source's old time, and would pass for a stray file before its row is committed. */

@@ -1,9 +1,10 @@
 import { type FileHandle, open } from "node:fs/promises";
 import { Readable } from "node:stream";
+import { hasErrno, unlessAbsent } from "../../src/contracts/errno.ts";
 import type { ByteRange } from "../../src/contracts/service.ts";
 import { fileNotFound } from "../shared/failures.ts";
 import { checkRange, spanOf } from "../shared/ranges.ts";
-import { diskFailure, hasErrno, unlessAbsent } from "./failures.ts";
+import { diskFailure } from "./failures.ts";
 import { pathOf, type Store } from "./layout.ts";
 
 const CHUNK = 512 * 1024;

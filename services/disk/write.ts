@@ -1,8 +1,10 @@
-import { constants, copyFile, type FileHandle, link, lstat, open, rename, rm, unlink } from "node:fs/promises";
+import { closeSync } from "node:fs";
+import { constants, copyFile, link, lstat, rename, rm, unlink } from "node:fs/promises";
 import { dirname } from "node:path";
+import { hasErrno, unlessAbsent } from "../../src/contracts/errno.ts";
 import { keyTaken } from "../shared/failures.ts";
 import { invalidKey } from "../shared/keys.ts";
-import { hasErrno, unlessAbsent } from "./failures.ts";
+import { close, fchmod, fill, fsync, open } from "./descriptors.ts";
 import { makeFolder, pruneFolders, syncFolder } from "./folders.ts";
 import { pathOf, type Store, temporaryPath } from "./layout.ts";
 
@@ -12,50 +14,8 @@ export interface Target {
   exclusive?: boolean | undefined;
 }
 
-const BATCH_BYTES = 1024 * 1024;
-const BATCH_CHUNKS = 1024;
-const FLUSH_BYTES = 64 * 1024 * 1024;
 const PLACING_ATTEMPTS = 8;
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
-
-async function writeAll(file: FileHandle, chunks: Uint8Array[], length: number): Promise<void> {
-  if (length === 0) return;
-  const { bytesWritten } = await file.writev(chunks);
-  // A disk that fills up first takes a part; the write of the rest then tells why.
-  if (bytesWritten < length) await file.writeFile(Buffer.concat(chunks).subarray(bytesWritten));
-}
-
-/**
- * Gathers small chunks into large writes, and receives the next batch while the last is being written. A large file
- * is flushed as it grows, so that little is left for the sync at its end.
- */
-async function fill(file: FileHandle, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-  let writing: Promise<void> | undefined;
-  let flushing: Promise<void> | undefined;
-  let unflushed = 0;
-  let batch: Uint8Array[] = [];
-  let length = 0;
-  for await (const chunk of chunks) {
-    batch.push(chunk);
-    length += chunk.byteLength;
-    if (length < BATCH_BYTES && batch.length < BATCH_CHUNKS) continue;
-    await writing;
-    writing = writeAll(file, batch, length);
-    writing.catch(() => {});
-    unflushed += length;
-    batch = [];
-    length = 0;
-    if (unflushed < FLUSH_BYTES) continue;
-    await flushing;
-    flushing = file.datasync();
-    flushing.catch(() => {});
-    unflushed = 0;
-  }
-  // The system reports a failed write once, so the later sync would not repeat it.
-  await flushing;
-  await writing;
-  await writeAll(file, batch, length);
-}
 
 async function moveInto(store: Store, temporary: string, path: string, target: Target): Promise<void> {
   if (!target.exclusive) return rename(temporary, path);
@@ -69,13 +29,6 @@ async function moveInto(store: Store, temporary: string, path: string, target: T
     return rename(temporary, path);
   }
   await unlink(temporary);
-}
-
-/** Makes a file's folder, and syncs those above it. A failure is left for `place` to meet again and explain. */
-async function prepareFolder(store: Store, path: string): Promise<boolean> {
-  const changed = await makeFolder(store, dirname(path)).catch(() => undefined);
-  await Promise.all(changed?.map(syncFolder) ?? []);
-  return changed !== undefined;
 }
 
 /** Gives a finished file its name. Returns the folders that changed. */
@@ -104,17 +57,31 @@ async function place(
   }
 }
 
+/** A file's folder on its way to the disk. */
+interface Folder {
+  /** False after a failure, which is left for `place` to meet again and explain. */
+  made: Promise<boolean>;
+  synced: Promise<unknown>;
+}
+
+function prepareFolder(store: Store, path: string): Folder {
+  const changed = makeFolder(store, dirname(path)).catch(() => undefined);
+  const synced = changed.then((above = []) => Promise.all(above.map(syncFolder)));
+  synced.catch(() => {});
+  return { made: changed.then(Boolean), synced };
+}
+
 /** Has `create` make a temporary file and `complete` finish it, then syncs it and gives it its name. */
 async function publish(
   store: Store,
   target: Target,
-  create: (temporary: string) => Promise<FileHandle>,
-  complete?: (file: FileHandle) => Promise<void>,
+  create: (temporary: string) => Promise<number>,
+  complete?: (file: number) => Promise<void>,
 ): Promise<void> {
   const path = pathOf(store, target.key);
   const temporary = temporaryPath(store);
   const changed: string[] = [];
-  let folder: Promise<boolean> | undefined;
+  let folder: Folder | undefined;
   try {
     const file = await create(temporary).catch(async (error) => {
       if (!hasErrno(error, "ENOENT")) throw error;
@@ -122,22 +89,24 @@ async function publish(
       return create(temporary);
     });
     try {
-      if (store.permissions.file !== undefined) await file.chmod(store.permissions.file);
+      if (store.permissions.file !== undefined) await fchmod(file, store.permissions.file);
       await complete?.(file);
+      const synced = fsync(file);
       // The folder gets ready while the disk is waited for.
       folder = prepareFolder(store, path);
-      folder.catch(() => {});
-      await file.sync();
-    } finally {
-      await file.close();
+      await synced;
+    } catch (error) {
+      await close(file).catch(() => {});
+      throw error;
     }
-    changed.push(...(await place(store, temporary, path, target, await folder)));
+    closeSync(file);
+    changed.push(...(await place(store, temporary, path, target, await folder.made)));
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => {});
-    if (await folder?.catch(() => true)) await pruneFolders(store, path);
+    if (await folder?.made) await pruneFolders(store, path);
     throw error;
   }
-  await Promise.all(changed.map(syncFolder));
+  await Promise.all([folder.synced, ...changed.map(syncFolder)]);
 }
 
 export function writeFile(store: Store, target: Target, chunks: AsyncIterable<Uint8Array>): Promise<void> {
@@ -150,7 +119,7 @@ export function writeFile(store: Store, target: Target, chunks: AsyncIterable<Ui
 }
 
 /** Windows syncs only a file that is open for writing; elsewhere a read-only file must do too. */
-function openToSync(path: string): Promise<FileHandle> {
+function openToSync(path: string): Promise<number> {
   return open(path, process.platform === "win32" ? "r+" : "r");
 }
 

@@ -1,14 +1,17 @@
-import { open, stat } from "node:fs/promises";
+import { closeSync, constants, createReadStream, fstatSync, open } from "node:fs";
 import { basename, resolve } from "node:path";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import { messageOf, StorageError } from "../contracts/errors.ts";
 import type { BlobRow } from "../contracts/rows.ts";
 import { OPEN_SOURCE, type OpenedSource, type Source, type SourceOptions } from "../contracts/source.ts";
 import type { BlobReader } from "./reader.ts";
-import { readExactly, SMALL_FILE } from "./small-files.ts";
+import { readAndClose, SMALL_FILE } from "./small-files.ts";
 
 const READ_CHUNK = 1024 * 1024;
+
+const openDescriptor = promisify(open);
 
 /** A source from the function that opens it. The caller's options win over what the source says of itself. */
 export function defineSource(options: SourceOptions | undefined, openSource: Source[typeof OPEN_SOURCE]): Source {
@@ -52,15 +55,30 @@ export function fromPath(path: string | URL, options?: SourceOptions & { move?: 
 /** Opens a local file as a source. Reading it fails unless it has the `expected` size. */
 export async function openPath(path: string, expected?: number): Promise<OpenedSource> {
   try {
-    const info = await stat(path);
-    if (!info.isFile()) throw new Error("it is not a regular file");
-    const byteSize = expected ?? info.size;
-    const whole = byteSize === info.size && byteSize <= SMALL_FILE ? await readExactly(path, byteSize) : undefined;
-    const body = whole ?? (await open(path)).createReadStream({ highWaterMark: Math.min(info.size + 1, READ_CHUNK) });
+    const { descriptor, size } = await openRegularFile(path);
+    const byteSize = expected ?? size;
+    const body =
+      byteSize === size && size <= SMALL_FILE
+        ? await readAndClose(descriptor, size)
+        : createReadStream(path, { fd: descriptor, highWaterMark: Math.min(size + 1, READ_CHUNK) });
+    if (!body) throw new Error(`it did not give the ${size} bytes that it had a moment before`);
     return { body, byteSize, path, filename: basename(path) };
   } catch (cause) {
     const reason = (cause as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(cause);
     throw new StorageError("SOURCE_FAILED", `Cannot read "${path}": ${reason}. Check the path.`, { cause });
+  }
+}
+
+/** Without `O_NONBLOCK`, opening a named pipe would wait for its writer. */
+async function openRegularFile(path: string): Promise<{ descriptor: number; size: number }> {
+  const descriptor = await openDescriptor(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    const info = fstatSync(descriptor);
+    if (!info.isFile()) throw new Error("it is not a regular file");
+    return { descriptor, size: info.size };
+  } catch (error) {
+    closeSync(descriptor);
+    throw error;
   }
 }
 

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { createReadStream } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
@@ -75,6 +76,8 @@ test("a path that is missing or a folder, and a stream that was read, are named 
   const { app, refuses } = await withAvatar();
   await refuses(fromPath(join(app.folder, "none.png")), "SOURCE_FAILED", /none.png.*no such file/);
   await refuses(fromPath(app.folder), "SOURCE_FAILED", /not a regular file/);
+  execFileSync("mkfifo", [join(app.folder, "pipe")]);
+  await refuses(fromPath(join(app.folder, "pipe")), "SOURCE_FAILED", /not a regular file/);
   await refuses(fromStream(createReadStream(join(app.folder, "none.png"))), "SOURCE_FAILED", /ENOENT/);
   const used = Readable.from(["a"]);
   await used.toArray();

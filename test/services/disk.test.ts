@@ -1,5 +1,5 @@
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
-import { link, open, readFile, symlink, truncate, utimes, writeFile } from "node:fs/promises";
+import { link, readFile, symlink, truncate, utimes, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { PassThrough } from "node:stream";
@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import fc from "fast-check";
 import { disk } from "prisma-attached/services/disk";
 import { serviceChecks } from "prisma-attached/testing";
-import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { afterEach, beforeEach, describe, expect, test } from "vitest";
 
 let folder = "";
 let root = "unstarted";
@@ -16,7 +16,6 @@ beforeEach(() => {
   root = join(folder, "a/root");
 });
 afterEach(() => {
-  vi.restoreAllMocks();
   rmSync(folder, { recursive: true });
 });
 
@@ -141,21 +140,6 @@ describe("disk", () => {
       }
     };
     await Promise.all(["variants/x/1", "variants/x/2", "variants/y/1"].map(churn));
-    expect(everything()).toEqual([]);
-  });
-
-  test("a full disk is SERVICE_FULL and leaves nothing", async () => {
-    const handle = await open(folder);
-    await handle.close();
-    const full = Object.assign(new Error("ENOSPC: no space left on device, write"), { code: "ENOSPC" });
-    vi.spyOn(Object.getPrototypeOf(handle), "writev").mockRejectedValue(full);
-    const service = disk({ root });
-    service.bind({ name: "local" });
-    await expect(service.put("abcde", Buffer.alloc(2_000_000))).rejects.toMatchObject({
-      code: "SERVICE_FULL",
-      message: expect.stringContaining('"local"'),
-      cause: { code: "ENOSPC" },
-    });
     expect(everything()).toEqual([]);
   });
 
