@@ -3,7 +3,7 @@ import { bindInstances } from "../attachments/declare.ts";
 import type { Logger } from "../contracts/logger.ts";
 import type { Database } from "./database.ts";
 import { findManyAttached } from "./find-many-attached.ts";
-import { type Client, callOf, extendFirst, isLazy, runIn, sharesConnection } from "./internals.ts";
+import { type Client, callOf, extendFirst, hasComputedFields, isLazy, runIn, sharesConnection } from "./internals.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import { type Call, QueryHook } from "./query-hook.ts";
 import { RecordFinder } from "./record-finder.ts";
@@ -30,7 +30,9 @@ export function extend(client: Client, { database, backing, models, storage, log
   schema.check(declarations);
   const handles = new RowHandles(schema, backing);
   const finder = new RecordFinder(sql, schema);
+  let mayCompute = hasComputedFields(client);
   const hook = new QueryHook({
+    mayCompute: () => mayCompute,
     ...{ schema, declarations, handles, finder, attacher, transactions },
     sharesConnection: sharesConnection(client),
     selections: new Selections(client, schema, declarations),
@@ -58,6 +60,11 @@ export function extend(client: Client, { database, backing, models, storage, log
     model: modelMethods,
     client: {
       $storage: storage,
+      /** The hook cannot tell which of the clients that stem from this one has made a call. */
+      $extends(this: Client, extension: unknown): Client {
+        mayCompute = true;
+        return hooked.$extends.call(this, extension);
+      },
       $transaction(this: Client, input: unknown, options?: object): Promise<unknown> {
         const begin = (body: unknown, defaults?: object): Promise<any> =>
           hooked.$transaction.call(this, body, defaults ? { ...defaults, ...options } : options);

@@ -94,16 +94,39 @@ export function bareClient(client: Client): Client {
   return client._originalClient.$extends({ name: "prisma-attached-bare" });
 }
 
+function extensionsOf(client: Client): any[] {
+  const extensions = [];
+  for (let node = client._extensions.head; node; node = node.previous) extensions.unshift(node.extension);
+  return extensions;
+}
+
 /** The same client with `extension` in front of those it has, so that its hook sees the caller's own arguments. */
 export function extendFirst(client: Client, extension: object): Client {
-  const extensions: object[] = [];
-  for (let node = client._extensions.head; node; node = node.previous) extensions.unshift(node.extension);
-  return [extension, ...extensions].reduce((extended: Client, next) => extended.$extends(next), client._originalClient);
+  return [extension, ...extensionsOf(client)].reduce(
+    (extended, next) => extended.$extends(next),
+    client._originalClient,
+  );
+}
+
+export function hasComputedFields(client: Client): boolean {
+  return extensionsOf(client).some((extension) => extension.result);
+}
+
+/**
+ * For the first hook, once the result is there. Any extension makes Prisma search each row for computed fields, which
+ * costs as much as the handles do. It passes over a result that names no model.
+ */
+export function skipComputedFields(params: RequestParams): void {
+  Object.assign(params, { model: undefined });
 }
 
 /** Whether a query beside an open transaction runs inside it, on the adapter's one connection, instead of waiting. */
 export function sharesConnection(client: Client): boolean {
   return client._engineConfig.adapter?.adapterName === "@prisma/adapter-better-sqlite3";
+}
+
+export function usesLibsql(client: Client): boolean {
+  return client._engineConfig.adapter?.adapterName === "@prisma/adapter-libsql";
 }
 
 /** The client's `omit` option for a model. */

@@ -1,7 +1,7 @@
 import type { Attacher, Link } from "../attachments/attacher.ts";
 import { type Change, changeFromData, replacing } from "../attachments/changes.ts";
 import type { Declarations } from "../attachments/declarations.ts";
-import type { RequestParams } from "./internals.ts";
+import { type RequestParams, skipComputedFields } from "./internals.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { RecordFinder } from "./record-finder.ts";
 import type { RowHandles } from "./row-handles.ts";
@@ -40,6 +40,8 @@ interface Parts {
   transactions: PrismaTransactions;
   /** Whether the adapter itself runs a plain call inside any transaction that is open. */
   sharesConnection: boolean;
+  /** Whether a `result` extension may apply to a call. */
+  mayCompute(): boolean;
 }
 
 /** Sees every call on a model: takes attachment data out of it, and puts handles on its result. */
@@ -161,6 +163,7 @@ export class QueryHook {
 
   #finish(call: Call, selection: Selection, result: unknown): unknown {
     this.#parts.handles.decorate(result, selection);
+    if (!this.#parts.mayCompute()) skipComputedFields(call.__internalParams);
     return call.__internalParams.dataPath.reduce(
       (value: any, name, index) => (index % 2 === 1 && value ? value[name] : value),
       result,

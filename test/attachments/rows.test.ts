@@ -147,6 +147,18 @@ test("extensions before and after this one keep working, on writes with files to
   expect((await prisma.$storage.serialize(user)).avatar.filename).toBe("a.txt");
 });
 
+test("computed fields reach a list and nested rows, from an earlier extension and from a late one", async () => {
+  const labelled = { result: { user: { label: { needs: { id: true }, compute: ({ id }) => `#${id}` } } } };
+  const early = await createApp({ before: (client) => client.$extends(labelled) });
+  const plain = await createApp({ beside: early });
+  const { id } = await plain.prisma.user.create({ data: { posts: { create: {} } } });
+  expect((await plain.prisma.user.findMany())[0].label).toBeUndefined();
+  for (const prisma of [early.prisma, plain.prisma.$extends((client) => client.$extends(labelled))]) {
+    expect((await prisma.user.findMany())[0].label).toBe(`#${id}`);
+    expect((await prisma.post.findFirst({ include: { user: true } })).user.label).toBe(`#${id}`);
+  }
+});
+
 test("an extension that wraps each call in an array transaction, or writes beside it, joins a write with a file", async () => {
   const app = await createApp();
   const prisma = app.prisma.$extends({
