@@ -48,7 +48,7 @@ export class Uploads {
   /** Gives all of the files their rows, or none. */
   async commit(staged: readonly StagedBlob[]): Promise<StoredBlob[]> {
     const { backing, store } = this.#parts;
-    if (staged.length > 0) await store.commit(staged, () => store.insert(staged));
+    await store.commitUnattached(staged);
     return staged.map(({ row }) => BlobObject.of(backing, row));
   }
 

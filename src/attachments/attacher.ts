@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import type { BlobStore } from "../blobs/store.ts";
+import type { BlobStore, StagedBlob } from "../blobs/store.ts";
 import { StorageError, ValidationError, type ValidationIssue } from "../contracts/errors.ts";
 import type { AttachmentRepository, Transactions } from "../contracts/repository.ts";
 import type { AttachmentWithBlob, BlobRow } from "../contracts/rows.ts";
@@ -33,8 +33,12 @@ export class Attacher {
     this.#parts = parts;
   }
 
-  apply(recordId: string, change: Change): Promise<void> {
-    return this.write([change], recordId, (link) => link(recordId, false));
+  async apply(recordId: string, change: Change): Promise<void> {
+    const { store, linker } = this.#parts;
+    const startedAt = performance.now();
+    const { prepared, staged } = await this.#prepare([change], recordId);
+    if (await linker.linkAlone(recordId, prepared[0] as PreparedChange, startedAt)) return;
+    await store.commit(staged, () => linker.link(recordId, prepared, { isNew: false, startedAt }));
   }
 
   /** `recordId` is absent for a record that is still to be created. `work` runs in the transaction. */
@@ -43,25 +47,32 @@ export class Attacher {
     recordId: string | undefined,
     work: (link: Link) => Promise<T>,
   ): Promise<T> {
-    const { store, linker, transactions } = this.#parts;
+    const { store, linker } = this.#parts;
     const startedAt = performance.now();
+    const { prepared, staged } = await this.#prepare(changes, recordId);
+    return store.commit(staged, () => work((id, isNew) => linker.link(id, prepared, { isNew, startedAt })));
+  }
+
+  /** Stores and validates the files, or leaves none. */
+  async #prepare(
+    changes: readonly Change[],
+    recordId: string | undefined,
+  ): Promise<{ prepared: PreparedChange[]; staged: StagedBlob[] }> {
+    const { store, transactions } = this.#parts;
     const transaction = transactions.current;
     const admitted: Admitted[] = [];
-    const staged = () => admitted.flatMap((file) => file.staged ?? []);
-    let prepared: PreparedChange[];
+    const staged = (): StagedBlob[] => admitted.flatMap((file) => file.staged ?? []);
     try {
-      prepared = await this.#prepareAll(changes, recordId, admitted);
-      if (transaction?.rolledBack) {
-        throw new StorageError(
-          "DATABASE_FAILED",
-          "The transaction was rolled back while the file was being stored. Nothing was attached.",
-        );
-      }
+      const prepared = await this.#prepareAll(changes, recordId, admitted);
+      if (!transaction?.rolledBack) return { prepared, staged: staged() };
+      throw new StorageError(
+        "DATABASE_FAILED",
+        "The transaction was rolled back while the file was being stored. Nothing was attached.",
+      );
     } catch (error) {
       await store.discard(staged());
       throw error;
     }
-    return store.commit(staged(), () => work((id, isNew) => linker.link(id, prepared, { isNew, startedAt })));
   }
 
   /** Waits for every file, so that `admitted` is complete and all failures come at once. */

@@ -12,6 +12,8 @@ import type { Declaration, Declarations } from "./declarations.ts";
 import { type PreparedChange, planSlot, type SlotPlan } from "./plan.ts";
 import { signedIdExpired } from "./signed-blobs.ts";
 
+type Unplaced = Omit<AttachmentWithBlob, "position">;
+
 interface Parts extends Omit<Repository, "variants"> {
   declarations: Declarations;
   store: BlobStore;
@@ -60,6 +62,19 @@ export class Linker {
     }
   }
 
+  /** Links one new file without a transaction, where nothing has to leave or be counted. False leaves it to `link`. */
+  async linkAlone(recordId: string, change: PreparedChange, startedAt: number): Promise<boolean> {
+    const { shortcuts, store } = this.#parts;
+    const { declaration, add, remove } = change;
+    const staged = add.length === 1 && remove.length === 0 ? add[0]?.staged : undefined;
+    if (!shortcuts || !staged || declaration.rules.needsSet) return false;
+    const row = this.#newRow(declaration, recordId, staged.row);
+    const onlyIfEmpty = change.replace || change.onlyIfEmpty === true;
+    if (!(await store.commitAlone(staged, () => shortcuts.attach(declaration.model, row, onlyIfEmpty)))) return false;
+    await this.#announce([row], startedAt);
+    return true;
+  }
+
   /** Takes off attachments whose records are gone, each as its declaration's `dependent` says, or else as `fallback`. */
   async unlink(orphans: readonly AttachmentWithBlob[], fallback: Dependent = "detach"): Promise<void> {
     if (orphans.length === 0) return;
@@ -85,7 +100,7 @@ export class Linker {
   }
 
   /** Queues the variants and the ingestion that the attachments are owed. */
-  async enqueueOwed(rows: readonly AttachmentWithBlob[]): Promise<void> {
+  async enqueueOwed(rows: readonly Unplaced[]): Promise<void> {
     for (const { id, owed, blob } of rows) {
       if (owed & AttachmentOwes.variants) {
         await this.#parts.enqueue(blob.contentType.startsWith("image/") ? "variant" : "preview", [id]);
@@ -102,7 +117,7 @@ export class Linker {
     inserted: Set<string>,
     startedAt: number,
   ): Promise<boolean> {
-    const { attachments, store, purger, transactions, emit } = this.#parts;
+    const { attachments, store, purger } = this.#parts;
     if (change.onlyIfEmpty && current.length > 0) return true;
     const plan = planSlot(current, change);
     await this.#check(change, plan);
@@ -117,8 +132,8 @@ export class Linker {
     );
     await attachments.reposition(plan.moved);
     const rows = plan.added.map(({ blob, position }) => ({
-      ...{ ...slot, id: newId(), position, blob, blobId: blob.id },
-      ...{ owed: this.owedFor(change.declaration, blob), importedAt: null, createdAt: new Date() },
+      ...this.#newRow(change.declaration, slot.recordId, blob),
+      position,
     }));
     if (!(await attachments.insert(rows))) return false;
     // A hidden row beyond a gap takes no position from these, and still counts.
@@ -127,12 +142,35 @@ export class Linker {
       await attachments.delete(rows.map((row) => row.id));
       return false;
     }
+    await this.#announce(rows, startedAt);
+    return true;
+  }
 
+  #newRow(declaration: Declaration, recordId: string, blob: BlobRow): Unplaced {
+    const { recordType, name } = declaration;
+    const owed = this.owedFor(declaration, blob);
+    return {
+      id: newId(),
+      recordType,
+      recordId,
+      name,
+      blob,
+      blobId: blob.id,
+      owed,
+      importedAt: null,
+      createdAt: new Date(),
+    };
+  }
+
+  /** Once the rows are committed, tells listeners and queues their jobs. */
+  async #announce(rows: readonly Unplaced[], startedAt: number): Promise<void> {
+    const { transactions, emit } = this.#parts;
     await transactions.afterCommit(() => {
-      for (const row of rows) emit("attach", { ...blobEvent(row.blob, startedAt), ...slot, attachmentId: row.id });
+      for (const { id, blob, recordType, recordId, name } of rows) {
+        emit("attach", { ...blobEvent(blob, startedAt), recordType, recordId, name, attachmentId: id });
+      }
     });
     await this.enqueueOwed(rows);
-    return true;
   }
 
   /** Everything that can refuse the change, before anything is written. */

@@ -1,7 +1,5 @@
-import { createHash } from "node:crypto";
 import { rm } from "node:fs/promises";
-import { Readable } from "node:stream";
-import { messageOf, StorageError } from "../contracts/errors.ts";
+import { keyTaken, StorageError } from "../contracts/errors.ts";
 import { blobEvent, type Emit } from "../contracts/events.ts";
 import { type Limits, limitExceeded } from "../contracts/limits.ts";
 import type { Logger } from "../contracts/logger.ts";
@@ -10,12 +8,13 @@ import type { Disposition } from "../contracts/objects.ts";
 import type { Enqueue } from "../contracts/queue.ts";
 import type { BlobRepository, Transactions } from "../contracts/repository.ts";
 import { BlobOwes, type BlobRow } from "../contracts/rows.ts";
-import type { PutOptions, Service } from "../contracts/service.ts";
+import type { Service } from "../contracts/service.ts";
 import { formatSize } from "../contracts/size.ts";
 import { servingHeaders } from "./headers.ts";
 import { capped, type Intake } from "./intake.ts";
 import { checkKey, newId, randomKey } from "./keys.ts";
 import type { Services } from "./services.ts";
+import { write } from "./write.ts";
 
 /** A stored file whose row is not committed yet. */
 export interface StagedBlob {
@@ -133,6 +132,33 @@ export class BlobStore {
     return result;
   }
 
+  /**
+   * Where no transaction is open, has `insert` write the blob's row without one. After false, from either, the blob
+   * must still go to `commit`.
+   */
+  async commitAlone(staged: StagedBlob, insert: () => Promise<boolean>): Promise<boolean> {
+    const { transactions } = this.#parts;
+    if (transactions.current) return false;
+    try {
+      if (!(await insert())) return false;
+    } catch (error) {
+      await this.discard([{ ...staged, inserted: true }]);
+      throw error;
+    }
+    await this.enqueueOwed([staged.row]);
+    const { movedFrom } = staged;
+    if (movedFrom) await transactions.afterCommit(() => rm(movedFrom, { force: true }));
+    return true;
+  }
+
+  /** Gives all of the blobs their rows, or none. Nothing holds them yet. */
+  async commitUnattached(staged: readonly StagedBlob[]): Promise<void> {
+    const [first, second] = staged;
+    if (!first) return;
+    const insertFirst = (): Promise<boolean> => this.#parts.blobs.insert([first.row]).then(() => true);
+    if (second || !(await this.commitAlone(first, insertFirst))) await this.commit(staged, () => this.insert(staged));
+  }
+
   /** Deletes staged files. A commit that seemed to fail may have gone through, so the table has the last word. */
   async discard(staged: readonly StagedBlob[]): Promise<void> {
     const { blobs, services, logger } = this.#parts;
@@ -149,9 +175,7 @@ export class BlobStore {
 
   /** Refuses a key that the application chose, where a row or a file has it. */
   async claim(key: string, service: Service): Promise<string> {
-    if ((await this.#parts.blobs.hasKey(key)) || (await service.stat(key))) {
-      throw new StorageError("KEY_TAKEN", `The key "${key}" belongs to another file. Put \`random\` into the key.`);
-    }
+    if ((await this.#parts.blobs.hasKey(key)) || (await service.stat(key))) throw keyTaken([key]);
     return key;
   }
 }
@@ -159,48 +183,4 @@ export class BlobStore {
 function noTable(error: unknown): false {
   if (error instanceof StorageError && error.code === "MISSING_TABLE") return false;
   throw error;
-}
-
-/** Stores, counts and hashes in one pass. */
-async function write(
-  service: Service,
-  key: string,
-  intake: Intake,
-  options: PutOptions,
-): Promise<{ byteSize: number; checksum: string }> {
-  const hash = createHash("md5");
-  let byteSize = 0;
-  async function* measured(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of intake.body instanceof Uint8Array ? [intake.body] : intake.body) {
-      hash.update(chunk);
-      byteSize += chunk.length;
-      yield chunk;
-    }
-  }
-
-  try {
-    if (intake.move && intake.path && (await service.link?.(key, intake.path, options))) {
-      try {
-        for await (const _ of measured());
-      } catch (error) {
-        await service.delete(key);
-        throw error;
-      }
-    } else if (intake.body instanceof Uint8Array) {
-      const known = { byteSize: intake.body.length, checksum: hash.update(intake.body).digest("base64") };
-      await service.put(key, intake.body, { ...options, ...known });
-      return known;
-    } else {
-      const body = Readable.from(measured(), { objectMode: false }).on("error", () => {});
-      await service.put(key, body, { ...options, byteSize: intake.byteSize });
-      if (body.errored) throw body.errored;
-    }
-    return { byteSize, checksum: hash.digest("base64") };
-  } catch (cause) {
-    if (cause instanceof StorageError) throw cause;
-    const code = (cause as NodeJS.ErrnoException | null)?.code === "ENOSPC" ? "SERVICE_FULL" : "SERVICE_FAILED";
-    throw new StorageError(code, `Storing "${intake.filename}" failed: ${messageOf(cause)}. Nothing was attached.`, {
-      cause,
-    });
-  }
 }

@@ -151,3 +151,11 @@ export function blobGone(what: string): StorageError {
 export function givesNoImage(error: unknown): error is StorageError {
   return hasCode(error, "UNPROCESSABLE_FILE", "LIMIT_EXCEEDED", "INVALID_TRANSFORMATION");
 }
+
+/** A key of the application's choice that another file has. Of several `keys`, the database does not say which. */
+export function keyTaken(keys: readonly string[], cause?: unknown): StorageError {
+  const named = keys.map((key) => `"${key}"`).join(" or ");
+  return new StorageError("KEY_TAKEN", `The key ${named} belongs to another file. Put \`random\` into the key.`, {
+    cause,
+  });
+}

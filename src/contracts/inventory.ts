@@ -74,4 +74,6 @@ export interface Inspection {
   serviceNames(): Promise<string[]>;
   /** SQLite's journal mode, in lower case. */
   journalMode(): Promise<string | undefined>;
+  /** The milliseconds for which SQLite waits for another process's lock. */
+  lockTimeout(): Promise<number>;
 }

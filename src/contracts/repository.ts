@@ -108,6 +108,17 @@ export interface RecordRepository {
   load(model: string, recordIds: readonly string[]): Promise<Map<string, RecordRow>>;
 }
 
+/**
+ * Inserts a new blob and then its holder, each committed by itself, so only where no transaction is open. A crash
+ * between them leaves an unattached blob. False says that nothing was written, and a transaction must find out why.
+ */
+export interface Shortcuts {
+  /** Puts the attachment last in its slot. False where the record is gone, or `onlyIfEmpty` does not hold. */
+  attach(model: string, row: Omit<AttachmentWithBlob, "position">, onlyIfEmpty: boolean): Promise<boolean>;
+  /** False where the original is gone, or has this variant. */
+  recordVariant(blobId: string, digest: string, image: BlobRow): Promise<boolean>;
+}
+
 /** All that the core asks of a database. */
 export interface Repository {
   transactions: Transactions;
@@ -115,4 +126,6 @@ export interface Repository {
   attachments: AttachmentRepository;
   variants: VariantRepository;
   records: RecordRepository;
+  /** Of a database on which they are safe, and much cheaper than a transaction. */
+  shortcuts: Shortcuts | undefined;
 }

@@ -1,11 +1,9 @@
 import type { AttachmentRepository } from "../contracts/repository.ts";
 import { AttachmentOwes, type AttachmentRow, type AttachmentWithBlob, type Slot } from "../contracts/rows.ts";
-import { ATTACHMENT_COLUMNS, OF_ATTACHMENT, owedWithout, toAttachment } from "./columns.ts";
+import { ATTACHMENT_COLUMNS, ATTACHMENT_FIELDS, OF_ATTACHMENT, owedWithout, toAttachment } from "./columns.ts";
 import { isUniqueViolation } from "./failures.ts";
 import type { RowShape } from "./packed-rows.ts";
 import type { Sql } from "./sql.ts";
-
-const FIELDS = Object.keys(ATTACHMENT_COLUMNS) as (keyof AttachmentRow)[];
 
 export class PrismaAttachmentRepository implements AttachmentRepository {
   readonly #sql: Sql;
@@ -68,7 +66,7 @@ export class PrismaAttachmentRepository implements AttachmentRepository {
   }
 
   async insert(rows: readonly AttachmentRow[]): Promise<boolean> {
-    const values = rows.map((row) => FIELDS.map((field) => row[field]));
+    const values = rows.map((row) => ATTACHMENT_FIELDS.map((field) => row[field]));
     try {
       await this.#sql.insert(this.#sql.attachments, Object.values(ATTACHMENT_COLUMNS), values);
       return true;

@@ -1,13 +1,10 @@
-import { StorageError } from "../contracts/errors.ts";
 import type { BlobRepository, EntombCondition } from "../contracts/repository.ts";
 import { BlobOwes, type BlobRow, type BlobWithVariants, tombstoneId } from "../contracts/rows.ts";
 import { statesOfKeys, tombstoneKey } from "./blob-keys.ts";
-import { BLOB, BLOB_COLUMNS, blobValue, OF_IMAGE, owedWithout, toBlob } from "./columns.ts";
-import { isForeignKeyViolation, isUniqueViolation } from "./failures.ts";
+import { BLOB, BLOB_COLUMNS, blobValue, blobValues, OF_IMAGE, owedWithout, toBlob } from "./columns.ts";
+import { isForeignKeyViolation, keysTaken } from "./failures.ts";
 import type { RowShape } from "./packed-rows.ts";
 import { marks, quote, type Sql } from "./sql.ts";
-
-const FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
 
 /** The condition that nothing holds the blob whose id passes `test`, which is given the holder's column. */
 function isUnheld(sql: Sql, test: (column: string) => string): string {
@@ -58,17 +55,8 @@ export class PrismaBlobRepository implements BlobRepository {
     );
   }
 
-  async insert(rows: readonly BlobRow[]): Promise<void> {
-    const values = rows.map((row) => FIELDS.map((field) => blobValue(field, row[field])));
-    try {
-      await this.#sql.insert(this.#sql.blobs, Object.values(BLOB_COLUMNS), values);
-    } catch (cause) {
-      if (!isUniqueViolation(cause)) throw cause;
-      const keys = rows.map((row) => `"${row.key}"`).join(" or ");
-      throw new StorageError("KEY_TAKEN", `The key ${keys} belongs to another file. Put \`random\` into the key.`, {
-        cause,
-      });
-    }
+  insert(rows: readonly BlobRow[]): Promise<void> {
+    return this.#sql.insert(this.#sql.blobs, Object.values(BLOB_COLUMNS), rows.map(blobValues)).catch(keysTaken(rows));
   }
 
   async hold(ids: readonly string[]): Promise<BlobRow[]> {

@@ -32,6 +32,9 @@ export const ATTACHMENT_COLUMNS: Record<keyof AttachmentRow, string> = {
   createdAt: "created_at",
 };
 
+const BLOB_FIELDS = Object.keys(BLOB_COLUMNS) as (keyof BlobRow)[];
+export const ATTACHMENT_FIELDS = Object.keys(ATTACHMENT_COLUMNS) as (keyof AttachmentRow)[];
+
 /** What `toBlob` reads, of a table called `b`. */
 const OF_BLOB: Columns = Object.fromEntries(Object.values(BLOB_COLUMNS).map((name) => [name, `b."${name}"`]));
 
@@ -80,6 +83,11 @@ export function toAttachment(row: any): AttachmentWithBlob {
     createdAt: row.a_created_at,
     blob: toBlob(row),
   };
+}
+
+/** A blob as parameters, in the order of `BLOB_COLUMNS`. */
+export function blobValues(row: BlobRow): unknown[] {
+  return BLOB_FIELDS.map((field) => blobValue(field, row[field]));
 }
 
 /** A blob's field as a parameter. */

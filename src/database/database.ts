@@ -7,11 +7,12 @@ import { PrismaAttachmentRepository } from "./attachment-repository.ts";
 import { PrismaBlobRepository } from "./blob-repository.ts";
 import { PrismaImportRepository } from "./import-repository.ts";
 import { PrismaInspection } from "./inspection.ts";
-import { bareClient, type Client, providerOf } from "./internals.ts";
+import { bareClient, type Client, providerOf, usesLibsql } from "./internals.ts";
 import { PrismaInventory } from "./inventory.ts";
 import { PrismaPendingRepository } from "./pending-repository.ts";
 import { PrismaRecordRepository } from "./record-repository.ts";
 import { type ModelNames, type RecordOptions, Schema } from "./schema.ts";
+import { LibsqlShortcuts } from "./shortcuts.ts";
 import { Sql } from "./sql.ts";
 import { PrismaVariantRepository } from "./variant-repository.ts";
 
@@ -47,6 +48,7 @@ export function databaseOf(client: Client, { records, models, limits, logger }: 
     attachments: new PrismaAttachmentRepository(sql),
     variants: new PrismaVariantRepository(sql),
     records: new PrismaRecordRepository(sql, schema),
+    shortcuts: usesLibsql(client) ? new LibsqlShortcuts(sql, schema) : undefined,
   };
   return {
     schema,

@@ -1,4 +1,4 @@
-import { messageOf, StorageError } from "../contracts/errors.ts";
+import { keyTaken, messageOf, StorageError } from "../contracts/errors.ts";
 import { driverErrorOf } from "./internals.ts";
 
 /** A failure of one of the library's own queries, as a `StorageError`. */
@@ -16,6 +16,13 @@ export function databaseError(cause: any): StorageError {
       { cause },
     );
   }
+  if (/cannot commit transaction - SQL statements in progress/.test(originalMessage)) {
+    return new StorageError(
+      "DATABASE_FAILED",
+      "The libsql connection commits nothing, since an earlier write found the database locked. Restart this process, and give the adapter `timeout: 5000`.",
+      { cause },
+    );
+  }
   return new StorageError("DATABASE_FAILED", `A storage query failed: ${originalMessage}`, { cause });
 }
 
@@ -27,13 +34,25 @@ export function isUniqueViolation(error: unknown): boolean {
   return driverErrorOf(unwrapped(error)).kind === "UniqueConstraintViolation";
 }
 
+/** For `catch`, after an insert of these blobs. */
+export function keysTaken(rows: readonly { key: string }[]): (cause: unknown) => never {
+  return (cause) => {
+    throw isUniqueViolation(cause)
+      ? keyTaken(
+          rows.map((row) => row.key),
+          cause,
+        )
+      : cause;
+  };
+}
+
 export function isForeignKeyViolation(error: unknown): boolean {
   const { kind, originalMessage = "" } = driverErrorOf(unwrapped(error));
   return kind === "ForeignKeyConstraintViolation" || /foreign key constraint/i.test(originalMessage);
 }
 
 /** A deadlock, a serialization failure or a busy SQLite file: the same work can succeed when it is tried again. */
-function isConflict(error: unknown): boolean {
+export function isConflict(error: unknown): boolean {
   const { kind, originalCode = "", originalMessage = "" } = driverErrorOf(unwrapped(error));
   const conflict = kind === "TransactionWriteConflict" || unwrapped(error)?.code === "P2034";
   return (

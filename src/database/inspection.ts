@@ -65,4 +65,8 @@ export class PrismaInspection implements Inspection {
     if (this.#sql.provider !== "sqlite") return undefined;
     return (await this.#sql.query("PRAGMA journal_mode"))[0]?.journal_mode?.toLowerCase();
   }
+
+  async lockTimeout(): Promise<number> {
+    return Number((await this.#sql.query("PRAGMA busy_timeout"))[0]?.timeout);
+  }
 }

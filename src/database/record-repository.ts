@@ -1,7 +1,19 @@
 import type { RecordRepository } from "../contracts/repository.ts";
 import type { RecordRow } from "../contracts/rows.ts";
+import type { RecordKey } from "./record-key.ts";
 import type { Schema } from "./schema.ts";
-import { inParts, quote, type Sql } from "./sql.ts";
+import { type Fragment, inParts, quote, type Sql } from "./sql.ts";
+
+/** Finds a record's row. An enum's value may have another name in the database, so all its values match. */
+export function selectRecord(sql: Sql, key: RecordKey, recordId: string): Fragment {
+  const values = key.valuesOf(recordId);
+  const fields = key.fields.filter((field) => field.kind === "scalar");
+  const where = fields.map((field) => `${quote(field.column)} = ?`).join(" AND ") || "1 = 1";
+  return {
+    text: `SELECT 1 AS found FROM ${sql.table(key.model)} WHERE ${where}`,
+    values: fields.map((field) => values[field.name]),
+  };
+}
 
 export class PrismaRecordRepository implements RecordRepository {
   readonly #sql: Sql;
@@ -14,16 +26,8 @@ export class PrismaRecordRepository implements RecordRepository {
 
   async lock(model: string, recordId: string): Promise<boolean> {
     const sql = this.#sql;
-    const key = this.#schema.key(model);
-    const values = key.valuesOf(recordId);
-    // An enum's value may have another name in the database, so the rows of all its values are locked.
-    const fields = key.fields.filter((field) => field.kind === "scalar");
-    const where = fields.map((field) => `${quote(field.column)} = ?`).join(" AND ") || "1 = 1";
-    const rows = await sql.query(
-      `SELECT 1 AS found FROM ${sql.table(key.model)} WHERE ${where} ${sql.forUpdate}`,
-      fields.map((field) => values[field.name]),
-    );
-    return rows.length > 0;
+    const { text, values } = selectRecord(sql, this.#schema.key(model), recordId);
+    return (await sql.query(`${text} ${sql.forUpdate}`, values)).length > 0;
   }
 
   async existing(model: string, recordIds: readonly string[]): Promise<Set<string>> {

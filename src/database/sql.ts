@@ -1,11 +1,17 @@
 import type { Logger } from "../contracts/logger.ts";
 import { databaseError, retryingConflicts } from "./failures.ts";
-import { type Client, type Model, type Provider, runIn, sharesConnection } from "./internals.ts";
+import { type Client, type Model, type Provider, runIn, sharesConnection, usesLibsql } from "./internals.ts";
 import { type Columns, packedRows, plainRows, type RowShape } from "./packed-rows.ts";
 import { PrismaTransactions } from "./transactions.ts";
 
 /** Keeps a statement far below every database's limit on parameters. */
 const IDS_A_STATEMENT = 2000;
+
+/** A part of a statement, with its parameters. */
+export interface Fragment {
+  text: string;
+  values: readonly unknown[];
+}
 
 export interface StorageModels {
   blob: Model;
@@ -28,11 +34,15 @@ export class Sql {
   /** Locks the rows that a SELECT finds. SQLite has one writer at a time anyway. */
   readonly forUpdate: string;
   readonly #client: Client;
-  readonly #sharesConnection: boolean;
+  /**
+   * What gets a transaction even where none is open. On a shared connection, a statement could slip into another's
+   * transaction, and a file be deleted for a row that is then rolled back. For libsql, see `LibsqlInserts`.
+   */
+  readonly #guards: { reads: boolean; writes: boolean };
 
   constructor(client: Client, provider: Provider, models: StorageModels, options: { seconds: number; logger: Logger }) {
     this.#client = client;
-    this.#sharesConnection = sharesConnection(client);
+    this.#guards = { reads: sharesConnection(client), writes: sharesConnection(client) || usesLibsql(client) };
     this.provider = provider;
     this.models = models;
     this.blobs = this.table(models.blob);
@@ -58,17 +68,21 @@ export class Sql {
 
   /** Gives the count of rows that it matched. */
   execute(text: string, values: readonly unknown[] = []): Promise<number> {
-    return this.call((client) => client.$executeRawUnsafe(this.#dialect(text), ...values));
+    return this.#run((client) => client.$executeRawUnsafe(this.#dialect(text), ...values), this.#guards.writes);
   }
 
-  /** Runs a call on the client without extensions. */
-  async call<T>(build: (client: Client) => unknown): Promise<T> {
-    const ticket = this.transactions.current?.ticket;
+  /** Outside any transaction, and once. */
+  async executeUnguarded(text: string, values: readonly unknown[]): Promise<number> {
     try {
-      return await (ticket ? runIn<T>(build(this.#client), ticket) : retryingConflicts(() => this.#alone<T>(build)));
+      return await this.#client.$executeRawUnsafe(this.#dialect(text), ...values);
     } catch (error) {
       throw databaseError(error);
     }
+  }
+
+  /** Runs a call that only reads, on the client without extensions. */
+  call<T>(build: (client: Client) => unknown): Promise<T> {
+    return this.#run(build, this.#guards.reads);
   }
 
   /** Runs a statement for any number of ids, a bounded part at a time. `marks` is `?, ?, …`. */
@@ -85,10 +99,18 @@ export class Sql {
     }
   }
 
-  /** A statement that slipped into another's transaction could delete a file for a row that is then rolled back. */
-  #alone<T>(build: (client: Client) => unknown): Promise<T> {
-    if (!this.#sharesConnection) return build(this.#client) as Promise<T>;
-    return this.#client.$transaction(async (tx: Client) => build(tx), this.transactions.timeouts);
+  async #run<T>(build: (client: Client) => unknown, guarded: boolean): Promise<T> {
+    const client = this.#client;
+    const ticket = this.transactions.current?.ticket;
+    const alone = (): Promise<T> =>
+      guarded
+        ? client.$transaction(async (tx: Client) => build(tx), this.transactions.timeouts)
+        : (build(client) as Promise<T>);
+    try {
+      return await (ticket ? runIn<T>(build(client), ticket) : retryingConflicts(alone));
+    } catch (error) {
+      throw databaseError(error);
+    }
   }
 
   #dialect(text: string): string {

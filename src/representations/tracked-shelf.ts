@@ -8,7 +8,7 @@ import type { BlobRow } from "../contracts/rows.ts";
 import type { Rendering } from "./renderer.ts";
 import type { Shelf, Wanted } from "./shelf.ts";
 
-interface Parts extends Pick<Repository, "blobs" | "variants" | "transactions"> {
+interface Parts extends Pick<Repository, "blobs" | "variants" | "transactions" | "shortcuts"> {
   store: BlobStore;
   purger: Purger;
   cache: BlobCache;
@@ -27,9 +27,13 @@ export class TrackedShelf implements Shelf {
   }
 
   async keep(wanted: Wanted, image: Rendering & { filename: string }, replace: boolean): Promise<BlobRow> {
-    const { store, blobs, variants, transactions, purger, cache } = this.#parts;
+    const { store, blobs, variants, transactions, shortcuts, purger, cache } = this.#parts;
     const { original, digest } = wanted;
     const staged = await store.stage(intakeOf(image), { serviceName: original.serviceName, analyzed: true });
+    if (shortcuts && !replace) {
+      const record = (): Promise<boolean> => shortcuts.recordVariant(original.id, digest, staged.row);
+      if (await store.commitAlone(staged, record)) return staged.row;
+    }
     return store.commit([staged], async () => {
       // Holding the original takes turns with other writers of its variants, and with its purge.
       if ((await blobs.hold([original.id])).length === 0) throw blobGone(`"${original.filename}"`);

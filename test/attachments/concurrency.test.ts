@@ -124,6 +124,23 @@ onEachDatabase("concurrent work", (provider) => {
     expect(await app.counts()).toEqual(NOTHING);
   });
 
+  test("two processes that make the same variant at once keep one image", async () => {
+    const app = await start();
+    const user = await app.prisma.user.create({ data: { avatar: await imageFile() } });
+    await app.storage.drain();
+    // Two storages on one client share no work, and SQLite sees their statements in turn.
+    const rival = await createApp({ beside: app, before: () => app.bare });
+    const avatars = await times(2, async (n) =>
+      (await [app, rival][n].prisma.user.findUnique({ where: { id: user.id } })).avatar.get(),
+    );
+    for (let width = 1; width <= 8; width++) {
+      const images = await times(2, (n) => avatars[n].variant({ resizeToLimit: [width, width] }).processed());
+      expect(images[0].id).toBe(images[1].id);
+    }
+    await app.expectTidy();
+    expect((await app.counts()).variants).toBe(8);
+  });
+
   test("twenty requests for a new variant cause one transformation and one record", async () => {
     const app = await start();
     let transformations = 0;

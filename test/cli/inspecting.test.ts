@@ -173,13 +173,17 @@ describe("doctor", () => {
     expect(code).toBe(1);
   });
 
-  test("it notices blobs on a service that is not configured, and SQLite without WAL", async () => {
+  test("it notices blobs on a service that is not configured, and SQLite without WAL or a timeout", async () => {
     const database = await createDatabase("sqlite", ["PRAGMA journal_mode = DELETE", ...tableStatements("sqlite")]);
     onTestFinished(database.drop);
-    const app = await createApp({ database });
+    const app = await createApp({ database: { ...database, timeout: 0 } });
     await app.storage.upload(textFile("lost"));
     await app.bare.blob.updateMany({ data: { serviceName: "retired" } });
     const { report } = await (await createProject(app)).json(["doctor"]);
-    expect(statuses(report)).toMatchObject({ "service names": "failed", journal: "warning" });
+    expect(statuses(report)).toMatchObject({
+      "service names": "failed",
+      journal: "warning",
+      "lock timeout": "warning",
+    });
   });
 });

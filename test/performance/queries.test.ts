@@ -1,7 +1,8 @@
 import { createHmac, hkdfSync } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { createApp, imageFile, onEachDatabase, SECRET, shapeOf, textFile } from "../support/app.ts";
+import { losing } from "../jobs/queues.ts";
+import { createApp, imageFile, onEachDatabase, SECRET, shapeOf, textFile, textOf } from "../support/app.ts";
 
 const ask = (app, url) => app.storage.fetch(new Request(new URL(url, app.origin)));
 
@@ -61,6 +62,20 @@ onEachDatabase("query counts", (provider) => {
       expect(queries).toHaveLength(3);
     }
   });
+});
+
+test("on SQLite, a first file, one more in a list and a new variant's record take two inserts and no transaction", async () => {
+  const app = await createApp({ config: { queue: losing() } });
+  const [user, message] = [await app.prisma.user.create({ data: {} }), await app.prisma.message.create({ data: {} })];
+  const verbsOf = async (work) => (await app.queriesOf(work)).map((query) => query.split(" ")[0]);
+  const image = await imageFile();
+  await message.images.attach(textFile("first"));
+  expect(await verbsOf(() => message.images.attach(textFile("second")))).toEqual(["INSERT", "INSERT"]);
+  expect(await verbsOf(() => user.avatar.attach(image))).toEqual(["INSERT", "INSERT"]);
+  const thumb = (await user.avatar.get()).variant("thumb");
+  expect(await verbsOf(() => thumb.processed())).toEqual(["SELECT", "INSERT", "INSERT"]);
+  expect(await textOf(message.images)).toEqual(["first", "second"]);
+  await app.expectTidy();
 });
 
 test("hundreds of cold requests at once are loaded a hundred to a query", async () => {

@@ -7,7 +7,7 @@ import { builtPackage } from "./package.ts";
 import { clientPath } from "./schema.ts";
 
 const ADAPTERS = {
-  sqlite: ["libsql", "PrismaLibSql", (url) => ({ url, timeout: 5000 })],
+  sqlite: ["libsql", "PrismaLibSql", (url, timeout = 5000) => ({ url, timeout })],
   postgresql: ["pg", "PrismaPg", (url) => ({ connectionString: url })],
   mysql: ["mariadb", "PrismaMariaDb", (url) => url],
 };
@@ -19,11 +19,11 @@ const DEFAULT_MODELS = `{
 }`;
 
 /** Source text that makes `bare`, a client without extensions, for a test database. */
-export function bareClientSource({ provider, url }) {
+export function bareClientSource({ provider, url, timeout }) {
   const [name, Adapter, options] = ADAPTERS[provider];
   return `import { ${Adapter} } from "@prisma/adapter-${name}";
 import { PrismaClient } from ${JSON.stringify(clientPath(provider))};
-const bare = new PrismaClient({ adapter: new ${Adapter}(${JSON.stringify(options(url))}) });`;
+const bare = new PrismaClient({ adapter: new ${Adapter}(${JSON.stringify(options(url, timeout))}) });`;
 }
 
 /**

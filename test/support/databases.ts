@@ -10,9 +10,9 @@ export const SERVERS = {
   mysql: process.env.MARIADB_URL ?? "mariadb://root@127.0.0.1:3306/mysql",
 };
 
-export async function adapterFor({ provider, url, schema }) {
+export async function adapterFor({ provider, url, schema, timeout = 5000 }) {
   if (provider === "sqlite")
-    return new (await import("@prisma/adapter-libsql")).PrismaLibSql({ url, timeout: 5000, intMode: "bigint" });
+    return new (await import("@prisma/adapter-libsql")).PrismaLibSql({ url, timeout, intMode: "bigint" });
   if (provider === "postgresql") {
     return new (await import("@prisma/adapter-pg")).PrismaPg({ connectionString: url }, { schema });
   }

@@ -8,7 +8,7 @@ const avatar = hasOneAttached({
   validate: { contentType: ["image/*"], size: { max: "10 MB" } },
 });
 
-const adapter = new PrismaLibSql({ url: "file:app.db" });
+const adapter = new PrismaLibSql({ url: "file:app.db", timeout: 5000 });
 
 export const prisma = new PrismaClient({ adapter }).$extends(attached(config, { User: { avatar } }));
 export const storage = prisma.$storage;

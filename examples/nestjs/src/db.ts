@@ -4,7 +4,7 @@ import config from "../storage.config";
 import { PrismaClient } from "./generated/client";
 import { User } from "./user";
 
-const adapter = new PrismaLibSql({ url: "file:app.db" });
+const adapter = new PrismaLibSql({ url: "file:app.db", timeout: 5000 });
 
 export const prisma = new PrismaClient({ adapter }).$extends(attached(config, { User }));
 

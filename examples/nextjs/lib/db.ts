@@ -8,7 +8,7 @@ function connect() {
     variants: { thumb: { resizeToLimit: [100, 100] } },
     validate: { contentType: ["image/*", "application/pdf"], size: { max: "10 MB" } },
   });
-  const adapter = new PrismaLibSql({ url: "file:app.db" });
+  const adapter = new PrismaLibSql({ url: "file:app.db", timeout: 5000 });
   return new PrismaClient({ adapter }).$extends(attached(config, { User: { avatar } }));
 }
 

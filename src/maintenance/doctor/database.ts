@@ -1,4 +1,5 @@
 import type { Core } from "../../core.ts";
+import { LEAST_TIMEOUT_MS } from "../../database/libsql-inserts.ts";
 import { type Check, failed, ok, type Verdict, warning } from "./check.ts";
 
 const REMEDY = "Check the database's address and credentials, and that it runs.";
@@ -10,9 +11,10 @@ export function tablesCheck(core: Core): Check {
 /** The checks that need the tables. */
 export function contentChecks(core: Core): Check[] {
   const journal = { name: "journal", remedy: REMEDY, run: () => checkJournal(core) };
+  const timeout = { name: "lock timeout", remedy: REMEDY, run: () => checkLockTimeout(core) };
   return [
     { name: "service names", remedy: REMEDY, run: () => checkServiceNames(core) },
-    ...(core.database.sql.provider === "sqlite" ? [journal] : []),
+    ...(core.database.sql.provider === "sqlite" ? [journal, timeout] : []),
   ];
 }
 
@@ -41,5 +43,15 @@ async function checkJournal({ database }: Core): Promise<Verdict> {
   return warning(
     `SQLite's journal mode is ${mode}, in which readers and a writer wait for each other.`,
     "Run once on the database: PRAGMA journal_mode = WAL",
+  );
+}
+
+async function checkLockTimeout({ database }: Core): Promise<Verdict> {
+  const milliseconds = await database.inspection.lockTimeout();
+  const waits = `SQLite waits ${milliseconds} ms for another process's lock.`;
+  if (milliseconds >= LEAST_TIMEOUT_MS) return ok(waits);
+  return warning(
+    `${waits} After a write of yours has failed on one, libsql loses later writes. Attaching is slower too.`,
+    "Give the adapter a timeout: new PrismaLibSql({ url, timeout: 5000 })",
   );
 }

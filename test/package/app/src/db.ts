@@ -13,7 +13,7 @@ export class User {
   avatar!: OneAttached<"thumb" | "tiny">;
 }
 
-const adapter = new PrismaLibSql({ url: "file:app.db" });
+const adapter = new PrismaLibSql({ url: "file:app.db", timeout: 5000 });
 
 export const prisma = new PrismaClient({ adapter, omit: { user: { password: true } } }).$extends(
   attached(config, {
