@@ -1,9 +1,10 @@
 // The files that the benchmark works on: from the corpus where it is there, and otherwise made.
 import { createHash, randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
-import { open, writeFile } from "node:fs/promises";
+import { open, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import decodeHeic from "heic-decode";
 import sharp from "sharp";
 import { MB } from "./application/measure.mjs";
 
@@ -16,11 +17,24 @@ export function fromCorpus(name) {
   return existsSync(path) ? path : undefined;
 }
 
-/** A JPEG of 4000 × 3000 pixels. */
+/** A phone's photo of 12 megapixels as a JPEG. */
 export async function makePhoto(folder) {
+  const heic = fromCorpus("exif-samples/iphone_13_pro_max.HEIC");
+  if (!heic) return makeSmoothPhoto(folder);
+  const { width, height, data } = await decodeHeic({ buffer: await readFile(heic) });
+  const path = join(folder, "photo.jpg");
+  await sharp(data, { raw: { width, height, channels: 4 } })
+    .removeAlpha()
+    .jpeg({ quality: 90 })
+    .toFile(path);
+  return path;
+}
+
+/** 12 megapixels with little detail. It decodes faster than a camera's, so a fixed cost weighs more. */
+export async function makeSmoothPhoto(folder) {
   const noise = { type: "gaussian", mean: 128, sigma: 40 };
   const source = fromCorpus("rails/racecar.jpg") ?? { create: { width: 500, height: 375, channels: 3, noise } };
-  const path = join(folder, "photo.jpg");
+  const path = join(folder, "smooth.jpg");
   await sharp(source).resize(4000, 3000).jpeg({ quality: 90 }).toFile(path);
   return path;
 }

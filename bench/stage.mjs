@@ -1,9 +1,10 @@
 // What the rows measure: each is set up when a row first asks for it, and all end with `close`.
-import { execFile, fork, spawnSync } from "node:child_process";
+import { execFile, fork, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { createJiti } from "jiti";
@@ -18,6 +19,7 @@ Object.assign(process.env, {
 });
 
 const root = fileURLToPath(new URL("..", import.meta.url));
+const PEER = join(root, "bench/rails-peer/run");
 const run = promisify(execFile);
 const jiti = createJiti(import.meta.url);
 const { createDatabase, runStatements } = await jiti.import("../test/support/databases.ts");
@@ -37,6 +39,24 @@ async function freePort() {
   const { port } = server.address();
   await once(server.close(), "close");
   return port;
+}
+
+/** Gives `work` a function that has one Rails process time a task. */
+async function timingRails(folder, photo, work) {
+  const child = spawn(PEER, ["time", folder, photo], { stdio: ["pipe", "pipe", "inherit"] });
+  const exit = once(child, "exit");
+  const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  try {
+    return await work(async (task) => {
+      child.stdin.write(`${task}\n`);
+      const { value, done } = await answers.next();
+      if (done) throw new Error("Rails' process ended.");
+      return JSON.parse(value);
+    });
+  } finally {
+    child.stdin.end();
+    await exit;
+  }
 }
 
 export class Stage {
@@ -67,15 +87,14 @@ export class Stage {
     return this.#once("rails", async () => {
       need(["ruby", "puma"], "sudo bench/rails-peer/run install");
       const [folder, photo] = [join(this.folder, "rails"), await this.photo()];
-      const peer = async (task, ...args) =>
-        (await run(join(root, "bench/rails-peer/run"), [task, folder, ...args])).stdout;
+      const peer = async (task, ...args) => (await run(PEER, [task, folder, ...args])).stdout;
       cpSync(await this.avatar(), join(folder, "avatar.jpg"));
       await peer("seed", photo);
       this.#cleanUps.push(() => peer("stop"));
       return {
         origin: (await peer("serve", String(await freePort()))).trim(),
         paths: JSON.parse(readFileSync(join(folder, "urls.json"), "utf8")),
-        time: async (task) => JSON.parse(await peer("time", photo, task)),
+        timing: (work) => timingRails(folder, photo, work),
       };
     });
   }

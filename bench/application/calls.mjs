@@ -1,5 +1,6 @@
 // Work that is timed inside the process. Each task gives medians in milliseconds.
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { copyFileSync, readFileSync, rmSync } from "node:fs";
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
@@ -34,7 +35,7 @@ export async function variantUrls() {
 }
 
 export async function attach() {
-  const users = await prisma.user.createManyAndReturn({ data: Array(202).fill({ name: "Bench" }) });
+  const users = await prisma.user.createManyAndReturn({ data: Array(52).fill({ name: "Bench" }) });
   const queries = counted.queries;
   const [ours] = await medians(users.length, [(n) => users[n].avatar.attach(fromPath(settings.avatar))]);
   const result = { ours, queries: (counted.queries - queries) / users.length };
@@ -42,7 +43,18 @@ export async function attach() {
   return result;
 }
 
-/** The least that a durable attach takes: a synced file in a synced folder, and a Prisma transaction of two inserts. */
+/** The attaches that take a transaction. */
+export async function otherAttaches() {
+  const users = [];
+  const [create, replace] = await medians(100, [
+    async () => users.push(await prisma.user.create({ data: { name: "Bench", avatar: fromPath(settings.avatar) } })),
+    (n) => users[n].avatar.attach(fromPath(settings.avatar)),
+  ]);
+  assert.deepEqual(await (await users.at(-1).avatar.get()).download(), readFileSync(settings.avatar));
+  return { create, replace };
+}
+
+/** The least that a durable attach takes: a synced file in a synced folder, and two committed inserts. */
 export async function attachFloor() {
   async function syncedFile(n) {
     const file = await open(join(settings.folder, `floor-${n}`), "w");
@@ -51,22 +63,23 @@ export async function attachFloor() {
     const folder = await open(settings.folder);
     await folder.sync().finally(() => folder.close());
   }
-  const insert = (tx) => tx.$executeRawUnsafe('INSERT INTO "Message" DEFAULT VALUES');
-  const commit = () => bare.$transaction((tx) => insert(tx).then(() => insert(tx)));
-  const [file, transaction] = await medians(100, [syncedFile, commit]);
-  for (let n = 0; n < 100; n++) rmSync(join(settings.folder, `floor-${n}`));
-  return { file, transaction };
+  const insert = () => bare.$executeRawUnsafe('INSERT INTO "Message" DEFAULT VALUES');
+  const [file, inserts] = await medians(12, [syncedFile, () => insert().then(insert)]);
+  for (let n = 0; n < 12; n++) rmSync(join(settings.folder, `floor-${n}`));
+  return { file, inserts };
 }
 
-export async function firstVariant() {
+export async function firstVariant(photo = settings.photo) {
   const photos = [];
-  for (let n = 0; n < 9; n++) {
-    const post = await prisma.post.create({ data: { cover: fromPath(settings.photo) } });
+  for (let n = 0; n < 22; n++) {
+    const post = await prisma.post.create({ data: { cover: fromPath(photo) } });
     // libvips remembers files by their path, so sharp alone gets a new one each time too.
     const path = join(settings.folder, `${post.id}.jpg`);
-    copyFileSync(settings.photo, path);
+    copyFileSync(photo, path);
     photos.push({ attachment: await post.cover.get(), path });
   }
+  // The copies would otherwise reach the disk while a variant is synced.
+  execFileSync("sync");
   const made = [];
   const box = { width: 300, height: 300, fit: "inside", withoutEnlargement: true };
   const [ours, limit] = await medians(photos.length, [

@@ -28,7 +28,8 @@ function counting(driver) {
 }
 
 function adapter({ provider, url }) {
-  const factory = provider === "sqlite" ? new PrismaLibSql({ url }) : new PrismaPg({ connectionString: url });
+  const factory =
+    provider === "sqlite" ? new PrismaLibSql({ url, timeout: 5000 }) : new PrismaPg({ connectionString: url });
   const connect = factory.connect.bind(factory);
   return Object.assign(factory, { connect: async () => counting(await connect()) });
 }

@@ -58,7 +58,7 @@ def time_urls(_image)
 end
 
 def time_attach(_image)
-  users = Array.new(202) { User.create!(name: "Bench") }
+  users = Array.new(52) { User.create!(name: "Bench") }
   measure(users) { |user| attach user.avatar, AVATAR }.tap do
     raise "the attached file differs" if users.last.reload.avatar.download != AVATAR.binread
   end
@@ -74,6 +74,11 @@ def time_variant(image)
   end
 end
 
-def time(image, task) = puts(JSON.generate(send("time_#{task}", image).merge(rails: Rails.version, ruby: RUBY_VERSION)))
+def time(image)
+  $stdout.sync = true
+  $stdin.each_line(chomp: true) do |task|
+    puts JSON.generate(send("time_#{task}", image).merge(rails: Rails.version, ruby: RUBY_VERSION))
+  end
+end
 
 send(*ARGV)

@@ -30,8 +30,10 @@ async function checkAnswer(stage, { origin, paths }, path) {
   if (path === "list") {
     const urls = new Set(JSON.parse(body).map((user) => user.avatar));
     assert.equal([...urls].filter((one) => one.includes("/representations/")).length, 100, url);
-  } else if (path === "variantRedirect") assert.equal((await sharp(body).metadata()).width, 300, url);
-  else assert(body.equals(readFileSync(await stage.avatar())), `${url} gave other bytes than the avatar's.`);
+  } else if (path === "variantRedirect") {
+    const { width, height } = await sharp(body).metadata();
+    assert.equal(Math.max(width, height), 300, url);
+  } else assert(body.equals(readFileSync(await stage.avatar())), `${url} gave other bytes than the avatar's.`);
   return (await first.arrayBuffer()).byteLength;
 }
 
