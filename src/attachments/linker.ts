@@ -80,7 +80,6 @@ export class Linker {
     if (orphans.length === 0) return;
     const { transactions, attachments, purger, declarations } = this.#parts;
     await transactions.run(async () => {
-      await attachments.delete(orphans.map((orphan) => orphan.id));
       for (const how of ["detach", "purgeLater", "purge"] as const) {
         const leaving = orphans.filter((orphan) => (declarations.ofRow(orphan)?.dependent ?? fallback) === how);
         await purger.release(
@@ -88,6 +87,7 @@ export class Linker {
           how,
         );
       }
+      await attachments.delete(orphans.map((orphan) => orphan.id));
     });
   }
 
@@ -125,11 +125,12 @@ export class Linker {
     const fresh = plan.added.flatMap(({ staged }) => (staged && !inserted.has(staged.row.id) ? [staged] : []));
     await store.insert(fresh);
     for (const staged of fresh) inserted.add(staged.row.id);
-    await attachments.delete(plan.removed.map((attachment) => attachment.id));
+    // Blobs are locked before their attachments, as a purge does it.
     await purger.release(
       plan.removed.map((attachment) => attachment.blobId),
       change.how,
     );
+    await attachments.delete(plan.removed.map((attachment) => attachment.id));
     await attachments.reposition(plan.moved);
     const rows = plan.added.map(({ blob, position }) => ({
       ...this.#newRow(change.declaration, slot.recordId, blob),
