@@ -78,9 +78,14 @@ async function compare(stage, rounds, route) {
   const loadRails = await prepare(stage, await stage.rails(), route);
   const loadOurs = await prepareOurs(stage, application, route);
   const constant = route.limit && (await prepareLimit(stage, application, route));
+  // A virtual machine's speed changes within seconds, so this library and the limit take short turns.
+  const turn = async () => {
+    const limit = constant ? (await constant.load({ seconds: 1 })).rate : 0;
+    const { rate } = await loadOurs({ seconds: 1 });
+    return { rate, limit, percent: (100 * rate) / limit };
+  };
   const result = await inRounds(rounds, async () => {
-    const limit = constant ? (await constant.load()).rate : 0;
-    const { rate } = await loadOurs();
+    const { rate, limit, percent } = await inRounds(constant ? 5 : 3, turn);
     // Requests that arrive together share queries and reads. One connection shows what is left without that.
     const alone = await loadOurs({ connections: 1, seconds: 1 });
     const rails = Math.max((await loadRails({ connections: 1 })).rate, (await loadRails()).rate);
@@ -91,7 +96,7 @@ async function compare(stage, rounds, route) {
       rails,
       limit,
       times: rate / rails,
-      percent: (100 * rate) / limit,
+      percent,
     };
   }).finally(constant?.stop);
   const limit = constant ? `, limit ${figure(result.limit)}` : "";
