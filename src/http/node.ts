@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { pipeline, Readable } from "node:stream";
+import { setImmediate } from "node:timers";
 import type { Logger } from "../contracts/logger.ts";
 import { type HttpRequest, type HttpResponse, notFound } from "./exchange.ts";
 import type { Router } from "./router.ts";
@@ -74,10 +75,19 @@ export function createMiddleware(router: Router, logger: Logger): Middleware {
     const whole = incoming.baseUrl ? incoming.baseUrl + url : originalUrl;
     const target = whole.endsWith(url) ? whole : url;
     const answer = router.match(target, target.length - url.length);
-    if (answer) void answer(new NodeRequest(incoming, target)).then((result) => send(response, result, logger));
+    if (answer) void answer(new NodeRequest(incoming, target)).then((result) => sendInBurst(response, result, logger));
     else if (next) next();
     else void send(response, notFound(), logger);
   };
+}
+
+/**
+ * Holds a finished answer until the requests that came with it have been read. A proxy on the same machine is then
+ * woken once for all of them, and waking it costs more than making a redirect does.
+ */
+function sendInBurst(response: ServerResponse, answer: HttpResponse, logger: Logger): void {
+  if (answer.body instanceof Readable) void send(response, answer, logger);
+  else setImmediate(send, response, answer, logger);
 }
 
 /** Resolves when the answer has ended, however it did. A body that breaks cuts the connection. */
