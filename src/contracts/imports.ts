@@ -12,7 +12,7 @@ export interface Occupant extends Slot {
 export interface ImportRepository {
   /** By their `legacyId`. */
   blobs(legacyIds: readonly string[]): Promise<Map<string, BlobRow>>;
-  /** Those of the keys that a blob in any state has, and whether it is being purged. */
+  /** Those of the keys that a blob has, with its state. */
   keys(keys: readonly string[]): Promise<Map<string, BlobState>>;
   /** By their id. */
   attachments(ids: readonly string[]): Promise<Map<string, Occupant>>;
