@@ -50,8 +50,11 @@ export const memoryRows = {
     const [settings, large] = [await stage.settings("sqlite"), await stage.large()];
     const { ms, limit, percent, megabytes } = await inRounds(rounds, () =>
       inWarmProcess(stage, settings, async (call) => {
-        const { ms, megabytes } = await call("store", large);
-        const limit = await call("storeBare", large);
+        // On a virtual machine the first gigabyte can take twice as long, whichever side writes it: it is not timed.
+        const { megabytes } = await call("store", large);
+        const before = await call("store", large);
+        const limit = ((await call("storeBare", large)) + (await call("storeBare", large))) / 2;
+        const ms = (before.ms + (await call("store", large)).ms) / 2;
         return { ms, megabytes, limit, percent: (100 * limit) / ms };
       }),
     );
