@@ -162,6 +162,18 @@ describe("doctor", () => {
     expect(production).toMatchObject({ code: 1, stdout: expect.stringMatching(/secret is too short.*openssl rand/) });
   });
 
+  test("it warns of a service that stores files but cannot sign their URLs", async () => {
+    const withUrl = (root, url) => `{ ...disk({ root: "${root}" }), url: ${url} }`;
+    const project = await createProject(await createApp(), {
+      services: `signing: ${withUrl("a", 'async () => "/a"')},
+        keyless: ${withUrl("b", 'async () => { throw new Error("There is no private key."); }')}`,
+    });
+    const { code, report } = await project.json(["doctor"]);
+    expect(code).toBe(0);
+    expect(statuses(report)).toMatchObject({ "service signing": "ok", "service keyless": "warning" });
+    expect(report.checks.find(({ name }) => name === "service keyless").message).toContain("There is no private key.");
+  });
+
   test("it notices missing foreign keys", async () => {
     const statements = tableStatements("sqlite").map((text) =>
       text.replace(/,\s*CONSTRAINT "storage_attachments_blob_id_fkey"[\s\S]*\)\s*$/, ")"),

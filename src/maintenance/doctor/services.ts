@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { checksumOn } from "../../../services/shared/body.ts";
 import { randomKey } from "../../blobs/keys.ts";
+import { messageOf } from "../../contracts/errors.ts";
 import type { Service, SignedPut } from "../../contracts/service.ts";
 import { type Check, failed, ok, type Verdict, warning } from "./check.ts";
 
@@ -30,6 +31,14 @@ export function roundTripCheck(name: string, service: Service): Check {
       await service.delete(key);
     }
     if (await service.stat(key)) return failed(`The file "${key}" is still there after its deletion.`, remedy);
+    try {
+      await service.url?.(key, { expiresIn: 120 });
+    } catch (error) {
+      return warning(
+        `It stores files but cannot sign their URLs, so every redirect to it fails: ${messageOf(error)}`,
+        'Mend what is named, or serve its files with urls: { mode: "proxy" }.',
+      );
+    }
     if (!listed)
       return warning("A new file was not listed.", "clean --stray-files may overlook files on this service.");
     return ok(`Stored, read, listed and deleted a file in ${Math.round(performance.now() - startedAt)} ms.`);
