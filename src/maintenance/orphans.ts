@@ -1,5 +1,6 @@
 import { hasCode } from "../contracts/errors.ts";
 import type { Owner } from "../contracts/inventory.ts";
+import type { AttachmentWithBlob } from "../contracts/rows.ts";
 import type { Core } from "../core.ts";
 import type { Task } from "./task.ts";
 
@@ -27,7 +28,7 @@ export class Orphans {
     this.#core = task.core;
   }
 
-  /** Gives the blobs that were let go, a batch at a time. Without `apply` it only counts. */
+  /** Gives the blobs that are now owed a purge, a batch at a time. Without `apply` it only counts. */
   async *sweep(apply: boolean): AsyncGenerator<string[]> {
     for await (const span of this.#task.walk("Attachments", "attachments", SPAN)) {
       const owners = await this.#core.database.inventory.owners(span);
@@ -55,7 +56,9 @@ export class Orphans {
     this.#failedTypes.delete(recordType);
     const released = apply && orphans.length > 0 ? await this.#unlink(model, orphans) : [];
     this.report.count += apply ? released.length : orphans.length;
-    return released;
+    return released
+      .filter((row) => (declarations.ofRow(row)?.dependent ?? "detach") !== "detach")
+      .map((row) => row.blobId);
   }
 
   async #find(model: string, owners: Owner[]): Promise<Owner[]> {
@@ -97,13 +100,13 @@ export class Orphans {
   }
 
   /** Looks again under a lock: a record that changes its key takes its attachments along. */
-  #unlink(model: string, orphans: Owner[]): Promise<string[]> {
+  #unlink(model: string, orphans: Owner[]): Promise<AttachmentWithBlob[]> {
     const { repository, database, linker } = this.#core;
     return repository.transactions.run(async () => {
       const locked = await database.inventory.lockAttachments(orphans.map((orphan) => orphan.id));
       const confirmed = await this.#withoutRecord(model, locked);
       await linker.unlink(confirmed);
-      return confirmed.map((row) => row.blobId);
+      return confirmed;
     });
   }
 
